@@ -44,10 +44,13 @@ const LENT_BITS = 0b11;
 export class Gpio {
   /** A pin's level has changed. */
   readonly changed = new Signal();
+  /** Follows `changed`. The I2C controller listens here, so that it reacts to an edge after the board has. */
+  readonly afterChanged = new Signal();
   /** The OR of the enabled pins that are at their active level. Its rising edge is the interrupt. */
   active = false;
   private configuration = 0;
-  private loan: Loan | undefined;
+  private lentPort: number | undefined;
+  private lentLevels = 0;
   private readonly ports: Port[] = BONDED.map(() => ({
     data: 0,
     interruptEnable: 0,
@@ -122,19 +125,19 @@ export class Gpio {
 
   /** Lent pins are open drain, whatever their port's mode and data. */
   lend(loan: Loan | undefined): void {
-    this.loan = loan;
+    this.lentPort = loan?.port;
+    this.lentLevels = loan?.levels ?? 0;
     this.settle();
   }
 
   private settle(): void {
-    const { loan } = this;
     const wasActive = this.active;
     let changed = false;
     this.active = false;
     this.ports.forEach((port, index) => {
       const { one, interruptsAt } = MODES[(this.configuration >> (2 * index)) & 3];
-      const lent = loan?.port === index ? LENT_BITS : 0;
-      const data = (port.data & ~lent) | ((loan?.levels ?? 0) & lent);
+      const lent = this.lentPort === index ? LENT_BITS : 0;
+      const data = (port.data & ~lent) | (this.lentLevels & lent);
       // In mode 10, a pin whose interrupt is enabled is open drain (Q21).
       const openDrain = this.readings['mode-10-drives-all'] ? 0 : port.interruptEnable;
       const driven = one === 'drives' ? ~(openDrain | lent) : 0;
@@ -146,6 +149,8 @@ export class Gpio {
       this.active ||= (atActiveLevel & port.interruptEnable & BONDED[index]) !== 0;
     });
     if (this.active && !wasActive) this.interrupts.raise(Interrupt.GPIO);
-    if (changed) this.changed.emit();
+    if (!changed) return;
+    this.changed.emit();
+    this.afterChanged.emit();
   }
 }

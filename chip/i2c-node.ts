@@ -1,6 +1,6 @@
 /**
- * One party on the two wires of an I2C bus, bit by bit. It knows nothing but their levels. What it says on them is a
- * generator, which it steps as the wires move and time passes.
+ * One device's interface to the two wires of an I2C bus. It knows nothing but their levels. The device begins one
+ * operation at a time, such as sending a byte, and is told when it is done.
  */
 import { type Alarm, type Clock, CYCLES_PER_US } from './clock.js';
 import type { Level } from './gpio.js';
@@ -10,67 +10,104 @@ export const SCL = 0b01;
 export const SDA = 0b10;
 const BOTH = SCL | SDA;
 
-/** At 100 kHz. It also serves as the set-up and hold time of START and STOP, and as the pause after a STOP. */
+/** At 100 kHz. It also serves as the set-up and hold time of START and STOP, and as the bus free time. */
 const HALF_PERIOD_CYCLES = 5 * CYCLES_PER_US;
 /** SDA moves no closer than this to an edge of SCL. */
 const MARGIN_CYCLES = 4;
 
-/** Ends at whichever comes first. */
-interface Wait {
-  readonly cycles?: number;
-  readonly until?: () => boolean;
-}
+/** The operations that take clock pulses. */
+type Operation = 'send' | 'receive' | 'acknowledge' | 'repeated START' | 'STOP';
 
-export type Steps<T = void> = Generator<Wait, T>;
+/** What the node is waiting out. The timed states are named after the specification's timing parameters. */
+type State =
+  | 'idle'
+  | 'awaiting free bus'
+  | 'bus free time'
+  | 'START set-up'
+  | 'START hold'
+  // The four parts of a clock pulse.
+  | 'data hold'
+  | 'data set-up'
+  | 'awaiting SCL high'
+  | 'SCL high'
+  | 'STOP set-up'
+  | 'awaiting STOP'
+  | 'stretching'
+  | 'stretch ended';
 
-/** What another party did: a START or STOP, or a 0 where this master sent a 1. */
-export type I2cEvent = 'start' | 'stop' | 'outbid';
+/** What another device did: a START or STOP, or a 0 where this master sent a 1. */
+export type I2cEvent = 'start' | 'stop' | 'arbitration lost';
 
-export interface I2cPins {
-  read(): number;
+export interface I2cNodeWiring {
+  readonly read: () => number;
   /** A 0 pulls a wire low, and a 1 lets go of it. */
-  drive(levels: number): void;
+  readonly drive: (levels: number) => void;
+  /** On 'arbitration lost' the device must call `release`. */
+  readonly hear: (event: I2cEvent) => void;
+  /** The operation is done. The node is idle unless this begins another. */
+  readonly done: () => void;
 }
 
 export class I2cNode {
-  /** From a START, whoever sent it, to a STOP. */
-  busTaken = false;
   /** From its own START to its own STOP, it makes the clock. */
   isMaster = false;
-  /** How many bits it has of the byte that it is receiving. */
-  bitsReceived = 0;
+  private state: State = 'idle';
+  /** When the state's time is up, or Infinity. */
+  private dueCycle = Infinity;
+  private operation: Operation = 'receive';
+  /** The operation's bits for SDA, of which the highest goes first, and how many of their pulses have yet to end. */
+  private bitsOut = 0;
+  private bitsLeft = 0;
+  /** SDA at each rise of SCL, the latest in bit 0. */
+  private bitsIn = 0;
+  /** From a START, whoever sent it, to a STOP. */
+  private busBusy = false;
   private levels = BOTH;
   private driven = BOTH;
-  private steps: Steps | undefined;
-  private until: Wait['until'];
-  private dueCycle = 0;
   private stepping = false;
   private frozen = false;
   private readonly alarm: Alarm;
 
   constructor(
     private readonly clock: Clock,
-    private readonly pins: I2cPins,
-    private readonly hear: (event: I2cEvent) => void,
+    private readonly wiring: I2cNodeWiring,
   ) {
     this.alarm = clock.alarm(() => this.proceed());
   }
 
-  /** Drops what it was doing, lets go of the wires, and begins `steps`. */
-  run(steps?: Steps): void {
-    this.steps = undefined;
+  /** The result of `receive`. */
+  get received(): number {
+    return this.bitsIn;
+  }
+
+  /** The result of `send`. */
+  get acknowledged(): boolean {
+    return (this.bitsIn & 1) === 0;
+  }
+
+  /** Whether it is to receive a byte, and has none of its bits yet. */
+  get awaitsByte(): boolean {
+    return this.operation === 'receive' && this.bitsLeft === 8;
+  }
+
+  get stretching(): boolean {
+    return this.state === 'stretching';
+  }
+
+  /** Drops its operation, and lets go of the wires. */
+  release(): void {
+    this.enter('idle');
     this.isMaster = false;
     this.set(BOTH, 1);
-    this.steps = steps;
-    this.wait({ cycles: 0 });
-    this.proceed();
+    // The device may have heard the wires move just now, and begun an operation. That is dropped too.
+    this.enter('idle');
   }
 
   /** Takes up its pins afresh, with no memory of what went on. */
   join(): void {
-    this.pins.drive(this.driven);
-    this.levels = this.pins.read();
-    this.busTaken = false;
+    this.wiring.drive(this.driven);
+    this.levels = this.wiring.read();
+    this.busBusy = false;
     this.proceed();
   }
 
@@ -78,128 +115,181 @@ export class I2cNode {
   freeze(frozen: boolean): void {
     if (frozen === this.frozen) return;
     this.frozen = frozen;
-    this.levels = this.pins.read();
+    this.levels = this.wiring.read();
     this.proceed();
   }
 
-  /** To be called when a wire may have moved, or what the steps wait for may have come true. */
+  /** To be called when a wire may have moved. */
   look(): void {
     if (this.frozen) return;
     const before = this.levels;
-    this.levels = this.pins.read();
+    this.levels = this.wiring.read();
     if (before & this.levels & SCL && (before ^ this.levels) & SDA) {
-      this.busTaken = !(this.levels & SDA);
-      if (!this.stepping) this.hear(this.busTaken ? 'start' : 'stop');
+      this.busBusy = !(this.levels & SDA);
+      if (!this.stepping) this.wiring.hear(this.busBusy ? 'start' : 'stop');
     }
     this.proceed();
   }
 
   /** Sends START, once the bus is free. */
-  *start(): Steps {
-    const isFree = (): boolean => !this.busTaken && (this.levels & BOTH) === BOTH;
-    do {
-      yield { until: isFree };
-      yield { cycles: HALF_PERIOD_CYCLES, until: () => !isFree() };
-    } while (!isFree());
-    this.isMaster = true;
-    this.set(SDA, 0);
-    yield* this.fall();
+  start(): void {
+    this.enter('awaiting free bus');
   }
 
-  *restart(): Steps {
-    yield* this.bid(1);
-    yield { cycles: HALF_PERIOD_CYCLES };
-    this.set(SDA, 0);
-    yield* this.fall();
+  restart(): void {
+    this.begin('repeated START', 1, 1);
   }
 
-  *stop(): Steps {
-    yield* this.rise(0);
-    yield { cycles: HALF_PERIOD_CYCLES };
-    this.isMaster = false;
-    this.set(SDA, 1);
+  stop(): void {
+    this.begin('STOP', 0, 1);
   }
 
-  /** Returns whether the byte was acknowledged. */
-  *send(byte: number): Steps<boolean> {
-    for (let bit = 7; bit >= 0; bit--) yield* this.sendBit(((byte >> bit) & 1) as Level);
-    return (yield* this.receiveBit()) === 0;
+  /** Includes the acknowledge bit, for which it lets go of SDA. */
+  send(byte: number): void {
+    this.begin('send', (byte << 1) | 1, 9);
   }
 
   /** Ends before the acknowledge bit. */
-  *receive(): Steps<number> {
-    let byte = 0;
-    for (this.bitsReceived = 0; this.bitsReceived < 8; this.bitsReceived++)
-      byte = (byte << 1) | (yield* this.receiveBit());
-    return byte;
+  receive(): void {
+    this.begin('receive', 0xff, 8);
   }
 
-  *acknowledge(yes: boolean): Steps {
-    yield* this.sendBit(yes ? 0 : 1);
+  acknowledge(yes: boolean): void {
+    this.begin('acknowledge', yes ? 0 : 1, 1);
   }
 
-  /** Keeps SCL low until the next bit, which makes every other party wait. */
-  holdClock(): void {
+  /** Waits for SCL to fall after another device's START. */
+  awaitEndOfStart(): void {
+    this.enter('START hold');
+  }
+
+  awaitStop(): void {
+    this.enter('awaiting STOP');
+  }
+
+  /** Clock stretching: SCL stays low, which makes every other device wait. It is done after `endStretch`. */
+  stretch(): void {
     this.set(SCL, 0);
+    this.enter('stretching');
   }
 
-  /** Waits out the high half of the clock, or the end of a START. Another master may cut it short. */
-  *fall(): Steps {
-    yield { cycles: this.isMaster ? HALF_PERIOD_CYCLES : Infinity, until: () => !(this.levels & SCL) };
-    if (this.isMaster) this.holdClock();
+  /** SCL is let go in the next bit. */
+  endStretch(): void {
+    this.enter('stretch ended');
   }
 
-  private *sendBit(level: Level): Steps {
-    yield* this.bid(level);
-    yield* this.fall();
+  private get busFree(): boolean {
+    return !this.busBusy && (this.levels & BOTH) === BOTH;
   }
 
-  private *receiveBit(): Steps<Level> {
-    const level = yield* this.rise(1);
-    yield* this.fall();
-    return level;
+  private get bitOut(): Level {
+    return ((this.bitsOut >> (this.bitsLeft - 1)) & 1) as Level;
   }
 
-  private *bid(level: Level): Steps {
-    if ((yield* this.rise(level)) !== level && this.isMaster) this.hear('outbid');
+  /** Whether the state ends now, even if its time is not up. */
+  private get endsAtOnce(): boolean {
+    switch (this.state) {
+      case 'awaiting free bus':
+        return this.busFree;
+      case 'bus free time':
+        return !this.busFree;
+      case 'awaiting SCL high':
+        return (this.levels & SCL) !== 0;
+      // Clock synchronization: the first master to pull SCL low ends the high period for all.
+      case 'START hold':
+      case 'SCL high':
+        return (this.levels & SCL) === 0;
+      case 'awaiting STOP':
+        return !this.busBusy;
+      default:
+        return this.state === 'stretch ended';
+    }
   }
 
-  /** Spends the low half of the clock, which any party may stretch. Returns SDA as it is when SCL has risen. */
-  private *rise(level: Level): Steps<Level> {
-    yield { cycles: MARGIN_CYCLES };
-    this.set(SDA, level);
-    yield { cycles: this.isMaster ? HALF_PERIOD_CYCLES - MARGIN_CYCLES : MARGIN_CYCLES };
-    this.set(SCL, 1);
-    yield { until: () => (this.levels & SCL) !== 0 };
-    return this.levels & SDA ? 1 : 0;
+  /** Does what is due at the end of the state, and enters the next. */
+  private step(): void {
+    switch (this.state) {
+      case 'awaiting free bus':
+        return this.enter('bus free time', HALF_PERIOD_CYCLES);
+      case 'bus free time':
+        return this.busFree ? this.sendStart() : this.enter('awaiting free bus');
+      case 'START set-up':
+        return this.sendStart();
+      case 'START hold':
+        if (this.isMaster) this.set(SCL, 0);
+        return this.finish();
+      case 'data hold':
+        this.set(SDA, this.bitOut);
+        return this.enter('data set-up', this.isMaster ? HALF_PERIOD_CYCLES - MARGIN_CYCLES : MARGIN_CYCLES);
+      case 'data set-up':
+        this.set(SCL, 1);
+        return this.enter('awaiting SCL high');
+      case 'awaiting SCL high':
+        return this.sample();
+      case 'SCL high':
+        if (this.isMaster) this.set(SCL, 0);
+        return --this.bitsLeft > 0 ? this.enter('data hold', MARGIN_CYCLES) : this.finish();
+      case 'STOP set-up':
+        this.isMaster = false;
+        this.set(SDA, 1);
+        return this.finish();
+      case 'awaiting STOP':
+      case 'stretch ended':
+        return this.finish();
+    }
+  }
+
+  private sendStart(): void {
+    this.isMaster = true;
+    this.set(SDA, 0);
+    this.enter('START hold', HALF_PERIOD_CYCLES);
+  }
+
+  /** SCL has risen. A master that transmits this bit has lost arbitration if SDA differs from it. */
+  private sample(): void {
+    const { operation } = this;
+    const bit = this.levels & SDA ? 1 : 0;
+    const receives = operation === 'receive' || (operation === 'send' && this.bitsLeft === 1);
+    this.bitsIn = (this.bitsIn << 1) | bit;
+    if (operation === 'STOP') this.enter('STOP set-up', HALF_PERIOD_CYCLES);
+    else if (this.isMaster && !receives && bit !== this.bitOut) this.wiring.hear('arbitration lost');
+    else if (operation === 'repeated START') this.enter('START set-up', HALF_PERIOD_CYCLES);
+    else this.enter('SCL high', this.isMaster ? HALF_PERIOD_CYCLES : Infinity);
+  }
+
+  private begin(operation: Operation, bits: number, count: number): void {
+    this.operation = operation;
+    this.bitsOut = bits;
+    this.bitsLeft = count;
+    this.bitsIn = 0;
+    this.enter('data hold', MARGIN_CYCLES);
+  }
+
+  private finish(): void {
+    this.enter('idle');
+    this.wiring.done();
   }
 
   private set(wires: number, level: Level): void {
     const driven = level ? this.driven | wires : this.driven & ~wires;
     if (driven === this.driven) return;
-    this.pins.drive((this.driven = driven));
+    this.wiring.drive((this.driven = driven));
     this.look();
   }
 
-  private wait({ cycles = Infinity, until }: Wait): void {
+  private enter(state: State, cycles = Infinity): void {
+    this.state = state;
     this.dueCycle = this.clock.now + cycles;
-    this.until = until;
-    if (cycles > 0 && cycles < Infinity) this.alarm.at(this.dueCycle);
+    if (cycles < Infinity) this.alarm.at(this.dueCycle);
     else this.alarm.cancel();
+    this.proceed();
   }
 
   private proceed(): void {
-    // A step that moves a wire comes back here through `look`.
+    // A step comes back here whenever it moves a wire or enters a state.
     if (this.stepping || this.frozen) return;
     this.stepping = true;
-    while (this.steps && (this.clock.now >= this.dueCycle || this.until?.())) {
-      const steps: Steps = this.steps;
-      const next = steps.next();
-      // A master that is outbid has been given other steps meanwhile.
-      if (steps !== this.steps) continue;
-      if (next.done) this.steps = undefined;
-      else this.wait(next.value);
-    }
+    while (this.clock.now >= this.dueCycle || this.endsAtOnce) this.step();
     this.stepping = false;
   }
 }

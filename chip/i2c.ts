@@ -6,7 +6,7 @@ import type { Report } from './anomaly.js';
 import type { Clock } from './clock.js';
 import type { Readings } from './doubts.js';
 import type { Gpio } from './gpio.js';
-import { type I2cEvent, I2cNode, type Steps } from './i2c-node.js';
+import { type I2cEvent, I2cNode } from './i2c-node.js';
 import { Interrupt, type Interrupts } from './interrupts.js';
 import { Io, type IoSpace } from './io.js';
 import { reservedIn } from './registers.js';
@@ -29,8 +29,25 @@ const READ_AS_WRITTEN = Bit.MSTR | Bit.XMIT | Bit.ACK | Bit.ENABLE;
 /** Either bit of register 0x09 moves I2C to port 2, which has no pins on this part. */
 const ON_PORT_2 = 0x82;
 
-/** A contender waits for the bus, has it, or has lost it and waits for the winner's STOP. It is no slave then (Q26). */
-type Role = 'idle' | 'contender' | 'slave' | 'receiving slave';
+/**
+ * A master waits for the bus, has it, or has lost arbitration and waits for the winner's STOP. It cannot be addressed
+ * as a slave meanwhile (Q26). A slave becomes a slave-receiver only after the address byte.
+ */
+type Role = 'none' | 'master' | 'slave' | 'slave-receiver';
+
+/** What the node is doing for the controller. In 'sent' and 'received' it stretches the clock until firmware answers. */
+type State =
+  | 'idle'
+  | 'sending START'
+  | 'receiving START'
+  | 'receiving address'
+  | 'sending'
+  | 'sent'
+  | 'receiving'
+  | 'received'
+  | 'acknowledging'
+  | 'sending STOP'
+  | 'arbitration lost';
 
 export interface I2cWiring {
   readonly clock: Clock;
@@ -47,16 +64,24 @@ export class I2c {
   private transmitByte = 0;
   private receivedByte = 0;
   /** What firmware last wrote to 0x28, and the transmit byte as it was then (Q23). */
-  private readonly order = { control: 0, byte: 0 };
-  private role: Role = 'idle';
-  private awaitsFirmware = false;
-  private stopWatching: (() => void) | undefined;
+  private command = 0;
+  private commandByte = 0;
+  private role: Role = 'none';
+  private state: State = 'idle';
+  /** Whether the last byte was acknowledged, by whichever side received it. */
+  private acknowledged = false;
+  private watchesPins = false;
   private readonly node: I2cNode;
 
   constructor(private readonly wiring: I2cWiring) {
     const { clock, io, gpio } = wiring;
-    const pins = { read: () => gpio.portLevels(this.port), drive: (levels: number) => this.drive(levels) };
-    this.node = new I2cNode(clock, pins, (event) => this.hear(event));
+    this.node = new I2cNode(clock, {
+      read: () => gpio.portLevels(this.port),
+      drive: (levels) => this.drive(levels),
+      hear: (event) => this.hear(event),
+      done: () => this.step(),
+    });
+    gpio.afterChanged.listen(() => this.watchesPins && this.node.look());
     io.define(Io.I2C_CONFIGURATION, {
       value: () => this.configuration,
       write: (value) => this.configure(value),
@@ -75,7 +100,7 @@ export class I2c {
   setClocked(clocked: boolean): void {
     if (!clocked && this.wiring.readings['i2c-suspend-aborts']) {
       this.status &= ~(Bit.MSTR | Bit.BUSY);
-      this.become('idle');
+      this.become('none');
     }
     this.node.freeze(!clocked);
   }
@@ -91,21 +116,21 @@ export class I2c {
   private configure(value: number): void {
     const { port } = this;
     this.configuration = value;
-    if (this.stopWatching && this.port !== port) this.watch();
+    if (this.watchesPins && this.port !== port) this.watch();
   }
 
   private watch(): void {
-    this.stopWatching?.();
+    // Taking over the pins may move them, which is no START or STOP.
+    this.watchesPins = false;
     this.node.join();
-    this.stopWatching = this.wiring.gpio.changed.listen(() => this.node.look());
+    this.watchesPins = true;
   }
 
   private disable(): void {
-    this.stopWatching?.();
-    this.stopWatching = undefined;
+    this.watchesPins = false;
     this.status &= ~Bit.ENABLE;
     this.wiring.gpio.lend(undefined);
-    this.become('idle');
+    this.become('none');
   }
 
   private control(value: number): void {
@@ -113,7 +138,8 @@ export class I2c {
     const { readings, report } = this.wiring;
     if (before & Bit.BUSY)
       return report({ kind: 'register', message: 'write to the I2C status register while it is busy' });
-    Object.assign(this.order, { control: value, byte: this.transmitByte });
+    this.command = value;
+    this.commandByte = this.transmitByte;
     // Any write clears ARB lost and Received stop (Q24).
     this.status = (value & READ_AS_WRITTEN) | (value & Bit.CONTINUE ? 0 : before & Bit.ADDR);
     if (readings['i2c-flags-stay'] && !(value & (Bit.CONTINUE | Bit.MSTR)))
@@ -122,13 +148,14 @@ export class I2c {
     const stops = before & ~value & Bit.MSTR && !readings['i2c-stop-needs-continue'];
     if (!(value & Bit.ENABLE)) return this.disable();
     if (!(before & Bit.ENABLE)) this.watch();
-    if (value & Bit.MSTR && !(before & Bit.MSTR && this.role === 'contender')) {
+    if (value & Bit.MSTR && !(before & Bit.MSTR && this.role === 'master')) {
       this.status = (this.status & ~Bit.ADDR) | Bit.BUSY;
-      this.become('contender', this.lead());
-    } else if (this.awaitsFirmware && (value & Bit.CONTINUE || stops)) {
+      this.become('master');
+      this.state = 'sending START';
+      this.node.start();
+    } else if (this.node.stretching && (value & Bit.CONTINUE || stops)) {
       this.status |= Bit.BUSY;
-      this.awaitsFirmware = false;
-      this.node.look();
+      this.node.endStretch();
     }
   }
 
@@ -137,74 +164,102 @@ export class I2c {
     const { readings } = this.wiring;
     // A START or STOP in the middle of its transfer shows another master as surely as a lost bit does (Q27).
     if (this.node.isMaster) {
-      if (event === 'outbid' || !readings['i2c-master-is-deaf']) this.become('contender', this.giveWay());
-    } else if (this.role === 'contender') {
+      if (event === 'arbitration lost' || !readings['i2c-master-is-deaf']) this.loseArbitration();
+    } else if (this.role === 'master') {
       if (event !== 'start' || !readings['i2c-contender-listens']) return;
       this.status = (this.status & ~(Bit.MSTR | Bit.BUSY)) | Bit.ARB_LOST;
-      this.become('slave', this.follow());
-    } else if (event === 'start') this.become('slave', this.follow());
+      this.startAsSlave();
+    } else if (event === 'start') this.startAsSlave();
     else {
-      if (this.role === 'receiving slave') this.interrupt(Bit.RECEIVED_STOP);
+      if (this.role === 'slave-receiver') this.interrupt(Bit.RECEIVED_STOP);
       this.finish();
-      this.node.run();
+      this.node.release();
     }
   }
 
-  private *lead(): Steps {
-    const { node } = this;
-    yield* node.start();
-    for (let sending = true; ; sending = this.ordered(Bit.XMIT | Bit.RESTART)) {
-      if (sending) yield* this.send();
-      else yield* this.receive();
-      if (!this.ordered(Bit.MSTR)) break;
-      if (this.ordered(Bit.RESTART)) yield* node.restart();
-    }
-    yield* node.stop();
-    this.finish();
-  }
-
-  private *giveWay(): Steps {
+  private loseArbitration(): void {
+    this.become('master');
     this.status = (this.status & ~Bit.MSTR) | Bit.ARB_LOST | Bit.BUSY;
-    yield { until: () => !this.node.busTaken };
-    this.finish();
-    this.interrupt();
+    this.state = 'arbitration lost';
+    this.node.awaitStop();
+  }
+
+  private startAsSlave(): void {
+    this.become('slave');
+    this.state = 'receiving START';
+    this.node.awaitEndOfStart();
+  }
+
+  /** The node has done what the state names. */
+  private step(): void {
+    const { node } = this;
+    switch (this.state) {
+      case 'sending START':
+        return this.send();
+      case 'receiving START':
+        return this.receive('receiving address');
+      case 'sending':
+        this.acknowledged = node.acknowledged;
+        this.status = (this.status & ~Bit.ACK) | (this.acknowledged ? Bit.ACK : 0);
+        return this.askFirmware('sent');
+      case 'receiving address':
+      case 'receiving':
+        this.receivedByte = node.received;
+        return this.askFirmware('received', this.state === 'receiving address' ? Bit.ADDR : 0);
+      case 'received':
+        this.acknowledged = this.commanded(Bit.ACK);
+        this.state = 'acknowledging';
+        return node.acknowledge(this.acknowledged);
+      case 'sent':
+      case 'acknowledging':
+        return node.isMaster ? this.continueAsMaster() : this.continueAsSlave();
+      case 'sending STOP':
+        return this.finish();
+      case 'arbitration lost':
+        this.finish();
+        return this.interrupt();
+    }
+  }
+
+  private continueAsMaster(): void {
+    if (!this.commanded(Bit.MSTR)) {
+      this.state = 'sending STOP';
+      this.node.stop();
+    } else if (this.commanded(Bit.RESTART)) {
+      this.state = 'sending START';
+      this.node.restart();
+    } else if (this.commanded(Bit.XMIT)) this.send();
+    else this.receive('receiving');
   }
 
   /** A slave takes part until a byte is refused, by either side (Q28). Every address is for firmware to judge. */
-  private *follow(): Steps {
-    yield* this.node.fall();
-    let acknowledged = yield* this.receive(Bit.ADDR);
-    while (acknowledged || this.wiring.readings['i2c-slave-stays']) {
-      const sending: boolean = acknowledged && this.ordered(Bit.XMIT);
-      this.role = sending ? 'slave' : 'receiving slave';
-      acknowledged = yield* sending ? this.send() : this.receive();
+  private continueAsSlave(): void {
+    if (this.acknowledged && this.commanded(Bit.XMIT)) {
+      this.role = 'slave';
+      this.send();
+    } else if (this.acknowledged || this.wiring.readings['i2c-slave-stays']) {
+      this.role = 'slave-receiver';
+      this.receive('receiving');
+    } else {
+      this.finish();
+      this.node.release();
     }
-    this.finish();
-    this.node.run();
   }
 
-  private *send(): Steps<boolean> {
-    const acknowledged = yield* this.node.send(
-      this.wiring.readings['i2c-byte-taken-late'] ? this.transmitByte : this.order.byte,
-    );
-    this.status = (this.status & ~Bit.ACK) | (acknowledged ? Bit.ACK : 0);
-    yield* this.askFirmware();
-    return acknowledged;
+  private send(): void {
+    this.state = 'sending';
+    this.node.send(this.wiring.readings['i2c-byte-taken-late'] ? this.transmitByte : this.commandByte);
   }
 
-  private *receive(flags = 0): Steps<boolean> {
-    this.receivedByte = yield* this.node.receive();
-    yield* this.askFirmware(flags);
-    const acknowledged = this.ordered(Bit.ACK);
-    yield* this.node.acknowledge(acknowledged);
-    return acknowledged;
+  private receive(state: 'receiving address' | 'receiving'): void {
+    this.state = state;
+    this.node.receive();
   }
 
-  private *askFirmware(flags = 0): Steps {
-    this.node.holdClock();
-    this.awaitsFirmware = true;
+  private askFirmware(state: 'sent' | 'received', flags = 0): void {
+    this.state = state;
+    this.node.stretch();
     this.interrupt(flags);
-    yield { until: () => !this.awaitsFirmware };
   }
 
   private interrupt(flags = 0): void {
@@ -212,18 +267,20 @@ export class I2c {
     this.wiring.interrupts.raise(Interrupt.I2C);
   }
 
-  private ordered(bits: number): boolean {
-    return (this.order.control & bits) !== 0;
+  private commanded(bits: number): boolean {
+    return (this.command & bits) !== 0;
   }
 
-  private become(role: Role, steps?: Steps): void {
+  /** Drops any transfer. */
+  private become(role: Role): void {
     this.role = role;
-    this.awaitsFirmware = false;
-    this.node.run(steps);
+    this.node.release();
+    this.state = 'idle';
   }
 
   private finish(): void {
-    this.role = 'idle';
+    this.role = 'none';
+    this.state = 'idle';
     this.status &= ~Bit.BUSY;
   }
 }

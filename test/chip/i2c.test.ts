@@ -261,6 +261,16 @@ describe('I2C', () => {
       });
     }
 
+    it('reacts to an edge only after the board has, on which the cycles of a recording depend', () => {
+      const chip = enabled();
+      const other = master(chip);
+      const interruptsAtFall = [];
+      other.start();
+      onWires(chip, (event) => event === 'fall' && interruptsAtFall.push(chip.vectors.length));
+      for (let bit = 0; bit < 8; bit++) other.bit(0);
+      expect([interruptsAtFall, chip.vectors]).to.eql([Array(8).fill(0), [0x18]]);
+    });
+
     it('stands still while the chip is suspended', () => {
       const chip = enabled();
       chip.order(MSTR, 0xa0);

@@ -2,13 +2,24 @@
 import { type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Readings } from '../../../chip/doubts.js';
 import type { Gpio } from '../../../chip/gpio.js';
-import { I2cNode, SDA, type Steps } from '../../../chip/i2c-node.js';
+import { I2cNode, SDA } from '../../../chip/i2c-node.js';
 
 export const EEPROM_BYTES = 256;
 const PAGE_BYTES = 8;
 const BUS_ADDRESS = 0x50;
 const ERASED = 0xff;
 const WRITE_CYCLES = 5 * CYCLES_PER_MS;
+
+/** What the node is doing for the EEPROM, or did last. */
+type State =
+  | 'receiving START'
+  | 'receiving bus address'
+  | 'acknowledging read'
+  | 'sending data'
+  | 'acknowledging write'
+  | 'receiving word address'
+  | 'acknowledging byte'
+  | 'receiving data';
 
 export class Eeprom {
   readonly bytes = new Uint8Array(EEPROM_BYTES).fill(ERASED);
@@ -17,6 +28,7 @@ export class Eeprom {
   /** The bytes of a write, by address, until its STOP. */
   private readonly page = new Map<number, number>();
   private writingUntilCycle = 0;
+  private state: State = 'receiving START';
   private readonly node: I2cNode;
 
   /** Takes a copy of `contents`. */
@@ -30,8 +42,12 @@ export class Eeprom {
       throw new RangeError(`the EEPROM holds ${EEPROM_BYTES} bytes, not ${contents.length}`);
     }
     this.bytes.set(contents);
-    const pins = { read: () => gpio.portLevels(1), drive: (levels: number) => gpio.sink('P1.1', !(levels & SDA)) };
-    this.node = new I2cNode(clock, pins, (event) => (event === 'start' ? this.start() : this.stop()));
+    this.node = new I2cNode(clock, {
+      read: () => gpio.portLevels(1),
+      drive: (levels) => gpio.sink('P1.1', !(levels & SDA)),
+      hear: (event) => (event === 'start' ? this.start() : this.stop()),
+      done: () => this.step(),
+    });
     this.node.join();
     gpio.changed.listen(() => this.node.look());
   }
@@ -40,47 +56,68 @@ export class Eeprom {
   powerOn(): void {
     this.address = this.writingUntilCycle = 0;
     this.page.clear();
-    this.node.run();
+    this.node.release();
   }
 
   /** It is deaf during a write cycle, which is what acknowledge polling finds out. */
   private start(): void {
     this.page.clear();
-    this.node.run(this.clock.now < this.writingUntilCycle ? undefined : this.serve());
+    this.node.release();
+    if (this.clock.now < this.writingUntilCycle) return;
+    this.state = 'receiving START';
+    this.node.awaitEndOfStart();
   }
 
   /** Whole bytes are written even if the STOP cuts another short (Q30). */
   private stop(): void {
-    if (this.node.bitsReceived > 0 && this.readings['eeprom-cut-write-lost']) this.page.clear();
+    if (!this.node.awaitsByte && this.readings['eeprom-cut-write-lost']) this.page.clear();
     if (this.page.size > 0) this.writingUntilCycle = this.clock.now + WRITE_CYCLES;
     for (const [address, byte] of this.page) this.bytes[address] = byte;
     this.page.clear();
-    this.node.run();
+    this.node.release();
   }
 
-  private *serve(): Steps {
-    yield* this.node.fall();
-    const call = yield* this.node.receive();
-    if (call >> 1 !== BUS_ADDRESS) return;
-    yield* this.node.acknowledge(true);
-    yield* call & 1 ? this.read() : this.write();
-  }
-
-  private *read(): Steps {
-    let byte: number;
-    do {
-      byte = this.bytes[this.address];
-      this.address = (this.address + 1) % EEPROM_BYTES;
-    } while (yield* this.node.send(byte));
-  }
-
-  private *write(): Steps {
-    this.address = yield* this.node.receive();
-    for (;;) {
-      yield* this.node.acknowledge(true);
-      const byte = yield* this.node.receive();
-      this.page.set(this.address, byte);
-      this.address += (this.address + 1) % PAGE_BYTES === 0 ? 1 - PAGE_BYTES : 1;
+  /** The node has done what the state names. If it is given nothing more to do, it waits for the next START. */
+  private step(): void {
+    const { received, acknowledged } = this.node;
+    switch (this.state) {
+      case 'receiving START':
+        return this.receive('receiving bus address');
+      case 'receiving bus address':
+        if (received >> 1 !== BUS_ADDRESS) return;
+        return this.acknowledge(received & 1 ? 'acknowledging read' : 'acknowledging write');
+      case 'acknowledging read':
+        return this.sendData();
+      case 'sending data':
+        if (acknowledged) this.sendData();
+        return;
+      case 'acknowledging write':
+        return this.receive('receiving word address');
+      case 'receiving word address':
+        this.address = received;
+        return this.acknowledge('acknowledging byte');
+      case 'acknowledging byte':
+        return this.receive('receiving data');
+      case 'receiving data':
+        this.page.set(this.address, received);
+        this.address += (this.address + 1) % PAGE_BYTES === 0 ? 1 - PAGE_BYTES : 1;
+        return this.acknowledge('acknowledging byte');
     }
+  }
+
+  private sendData(): void {
+    this.state = 'sending data';
+    this.node.send(this.bytes[this.address]);
+    this.address = (this.address + 1) % EEPROM_BYTES;
+  }
+
+  private receive(state: State): void {
+    this.state = state;
+    this.node.receive();
+  }
+
+  private acknowledge(state: State): void {
+    this.state = state;
+    this.node.acknowledge(true);
   }
 }
