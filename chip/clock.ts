@@ -10,6 +10,8 @@ export const CYCLES_PER_MS = 12_000;
 export class Alarm {
   /** The cycle at which it rings, or Infinity. */
   due = Infinity;
+  /** Says when it was set. Of the alarms that are due in one cycle, the one that was set first rings first. */
+  serial = 0;
 
   constructor(
     private readonly clock: Clock,
@@ -25,6 +27,7 @@ export class Alarm {
   at(cycle: number): void {
     this.cancel();
     this.due = Math.max(cycle, this.clock.now);
+    this.serial = ++this.clock.alarmsSet;
     this.clock.insert(this);
   }
 
@@ -42,8 +45,10 @@ export class Clock {
   now = 0;
   /** How far the CPU may run before anything else happens. An alarm set while it runs pulls this in. */
   horizon = 0;
+  /** How often an alarm has been set. */
+  alarmsSet = 0;
   private limit = 0;
-  /** The alarms that are set, the nearest last. Those of one cycle ring in the order in which they were set. */
+  /** The alarms that are set. The next to ring is last. */
   private readonly queue: Alarm[] = [];
 
   get pending(): readonly Alarm[] {
@@ -88,7 +93,7 @@ export class Clock {
   insert(alarm: Alarm): void {
     const { queue } = this;
     let index = queue.length;
-    for (; index > 0 && queue[index - 1].due <= alarm.due; index--) queue[index] = queue[index - 1];
+    for (; index > 0 && ringsBefore(queue[index - 1], alarm); index--) queue[index] = queue[index - 1];
     queue[index] = alarm;
     this.horizon = Math.min(this.horizon, alarm.due);
   }
@@ -96,4 +101,8 @@ export class Clock {
   remove(alarm: Alarm): void {
     this.queue.splice(this.queue.indexOf(alarm), 1);
   }
+}
+
+function ringsBefore(one: Alarm, other: Alarm): boolean {
+  return one.due < other.due || (one.due === other.due && one.serial < other.serial);
 }

@@ -39,8 +39,8 @@ export class Sie {
   private addressA = 0;
   private addressB = 0;
   private readonly endpoints: Endpoint[];
-  /** The endpoint of the SETUP or IN under way, and the mode in which that began. */
-  private current: Endpoint | undefined;
+  /** The index of the endpoint that has a SETUP or IN under way, and the mode in which that began. */
+  private currentIndex: number | undefined;
   private currentMode = 0;
 
   constructor(private readonly wiring: SieWiring) {
@@ -151,6 +151,14 @@ export class Sie {
       if (packet.toggle === 1 && packet.data.length === 0) return this.acknowledge(endpoint, ModeBit.OUT, after);
     }
     return this.conclude(endpoint, ModeBit.OUT, 'STALL', STALL_IN_OUT);
+  }
+
+  private get current(): Endpoint | undefined {
+    return this.currentIndex === undefined ? undefined : this.endpoints[this.currentIndex];
+  }
+
+  private set current(endpoint: Endpoint | undefined) {
+    this.currentIndex = endpoint && this.endpoints.indexOf(endpoint);
   }
 
   private select(address: number, number: number): Endpoint | undefined {

@@ -1,121 +1,135 @@
-/** Saves a chip's state, and puts it into any chip with the same PROM and readings. No signal tells of that. */
-import { Chip } from './chip.js';
+/**
+ * Saves a chip's state, and loads it into any chip with the same PROM and readings. A load emits no signal.
+ *
+ * No part lists its own fields, so none can forget one. They are found by a walk from the chip, and each is copied
+ * unless it is named in NOT_STATE, or is a function or a signal, which only connect the parts. A field of any other
+ * kind, such as a Map or a generator, is an error.
+ */
+import type { Chip } from './chip.js';
 import { Alarm } from './clock.js';
 import { Signal } from './signal.js';
 
-/** It is filled again and again, since one that is kept for a moment would be costly garbage. */
+/** The fields that are not copied, by their full paths from the chip. */
+const NOT_STATE = new Set([
+  // A debugger sets these.
+  'held',
+  'probe',
+  // These never change.
+  'readings',
+  'cpu.program',
+  'io.registers',
+  // A load puts this together again from the alarms.
+  'clock.queue',
+]);
+
+type Scalar = number | boolean | string | undefined;
+type Part = Record<string, unknown>;
+
 export interface ChipState {
   cycle: number;
-  readonly values: unknown[];
-  /** One for each of the chip's typed arrays. */
-  readonly arrays: readonly Uint8Array[];
-  /** The alarms that are set, each by its number, the nearest last; and by number, when each is due. */
-  readonly pending: number[];
-  readonly dues: Float64Array;
+  readonly scalars: Scalar[];
+  /** The bytes of all the chip's typed arrays, one after another. */
+  readonly bytes: Uint8Array;
 }
-
-type Fields = Record<string, unknown>;
-
-interface Copier {
-  save(parts: readonly Fields[], values: unknown[]): void;
-  load(parts: readonly Fields[], values: readonly unknown[]): void;
-}
-
-/** What never changes, or is no state of the chip's. */
-const FIXED = ['clock', 'held', 'probe', 'program', 'readings', 'registers', 'wiring'];
-
-let blank: Chip | undefined;
-let copier: Copier | undefined;
 
 export class StateKeeper {
-  private readonly parts: Fields[] = [];
-  private readonly copier: Copier;
-  /** The fields that a new chip has nothing in, and which may come to hold anything. */
-  private readonly open: { readonly fields: Fields; readonly name: string }[] = [];
+  /** Each scalar of a state belongs to the part and the key with its index. */
+  private readonly parts: Part[] = [];
+  private readonly keys: string[] = [];
   private readonly arrays: Uint8Array[] = [];
   private readonly alarms: Alarm[] = [];
 
-  /** `outside` has alarms that are not the chip's, and are saved with it all the same. */
+  /** The alarms in `outside` are not the chip's, but when they ring is saved with it. */
   constructor(
     private readonly chip: Chip,
     outside: readonly Alarm[] = [],
   ) {
-    const plain = this.survey((blank ??= new Chip(new Uint8Array())) as never, chip as never, new Set());
-    this.copier = copier ??= compile(plain);
-    this.alarms.push(...outside);
+    this.findFields();
+    for (const alarm of outside) {
+      this.alarms.push(alarm);
+      for (const key of ['due', 'serial'] satisfies (keyof Alarm)[]) this.addScalar(alarm, key);
+    }
   }
 
   keeps(alarm: Alarm): boolean {
     return this.alarms.includes(alarm);
   }
 
-  newState(): ChipState {
-    const arrays = this.arrays.map(({ length }) => new Uint8Array(length));
-    return { cycle: 0, values: [], arrays, pending: [], dues: new Float64Array(this.alarms.length) };
-  }
-
-  /** Returns false, and changes nothing, if the chip is busy. */
-  save(state: ChipState): boolean {
-    if (this.busy) return false;
-    const { clock } = this.chip;
-    this.copier.save(this.parts, state.values);
-    this.arrays.forEach((array, index) => state.arrays[index].set(array));
-    this.alarms.forEach(({ due }, number) => (state.dues[number] = due));
-    state.cycle = clock.now;
-    let count = 0;
-    for (const alarm of clock.pending) if (this.keeps(alarm)) state.pending[count++] = this.alarms.indexOf(alarm);
-    state.pending.length = count;
-    return true;
-  }
-
-  /** Likewise. */
-  load({ cycle, values, arrays, pending, dues }: ChipState): boolean {
-    if (this.busy) return false;
-    this.copier.load(this.parts, values);
-    this.arrays.forEach((array, index) => array.set(arrays[index]));
-    this.chip.clock.now = cycle;
-    this.alarms.forEach((alarm, number) => dues[number] === Infinity && alarm.cancel());
-    // One that stays as it was keeps its place among those of its cycle that are not kept here.
-    let lastSet: number | undefined;
-    for (const number of pending.toReversed()) {
-      const due = dues[number];
-      if (this.alarms[number].due !== due || lastSet === due) this.alarms[number].at((lastSet = due));
+  /** A caller that saves often passes an old state, to be filled again. */
+  save(state = this.newState()): ChipState {
+    const { parts, keys } = this;
+    state.cycle = this.chip.clock.now;
+    for (let index = 0; index < keys.length; index++) {
+      const value = parts[index][keys[index]];
+      if (!isScalar(value)) throw new TypeError(`the chip's field ${keys[index]} has come to hold an object`);
+      state.scalars[index] = value;
     }
-    return true;
+    let offset = 0;
+    for (const array of this.arrays) {
+      state.bytes.set(array, offset);
+      offset += array.length;
+    }
+    return state;
   }
 
-  /** Whether it is in the middle of something that is not plain data: a packet, or I2C. */
-  private get busy(): boolean {
-    return this.open.some(({ fields, name }) => fields[name] instanceof Object);
+  load({ scalars, bytes }: ChipState): void {
+    const { parts, keys, alarms } = this;
+    for (const alarm of alarms) alarm.cancel();
+    for (let index = 0; index < keys.length; index++) {
+      // A store by a computed key costs several times as much as a read, and most fields have not changed.
+      if (parts[index][keys[index]] !== scalars[index]) parts[index][keys[index]] = scalars[index];
+    }
+    let offset = 0;
+    for (const array of this.arrays) {
+      array.set(bytes.subarray(offset, offset + array.length));
+      offset += array.length;
+    }
+    for (const alarm of alarms) if (alarm.isSet) this.chip.clock.insert(alarm);
   }
 
-  /**
-   * Fields are told apart by what a new chip has in them, so that no part can leave one out. Returns each that holds a
-   * number, a truth or a word, as code.
-   */
-  private survey(model: Fields, fields: Fields, seen: Set<unknown>): string[] {
-    const number = this.parts.push(fields) - 1;
-    return Object.entries(model).flatMap(([name, value]) => {
-      if (FIXED.includes(name) || typeof value === 'function' || value instanceof Signal || seen.has(value)) return [];
-      if (value === undefined) this.open.push({ fields, name });
-      if (typeof value !== 'object') return [`parts[${number}][${JSON.stringify(name)}]`];
-      seen.add(value);
-      const own = fields[name];
-      if (own instanceof Alarm) this.alarms.push(own);
-      else if (ArrayBuffer.isView(own)) this.arrays.push(new Uint8Array(own.buffer));
-      else return this.survey(value as Fields, own as Fields, seen);
-      return [];
-    });
+  private newState(): ChipState {
+    const length = this.arrays.reduce((sum, array) => sum + array.length, 0);
+    return { cycle: 0, scalars: [], bytes: new Uint8Array(length) };
+  }
+
+  /** The walk is breadth first, so a part that several others refer to is met once, under its shortest path. */
+  private findFields(): void {
+    const seen = new Set<unknown>([this.chip]);
+    const queue: { part: object; prefix: string }[] = [{ part: this.chip, prefix: '' }];
+    for (const { part, prefix } of queue) {
+      if (part instanceof Alarm) this.alarms.push(part);
+      for (const [key, value] of Object.entries(part) as [string, unknown][]) {
+        const path = prefix + key;
+        const isLeftOut = NOT_STATE.has(path) || typeof value === 'function' || value instanceof Signal;
+        if (isScalar(value)) {
+          if (!isLeftOut) this.addScalar(part, key);
+          continue;
+        }
+        const isNew = !seen.has(value);
+        seen.add(value);
+        if (isLeftOut || !isNew) continue;
+        if (ArrayBuffer.isView(value)) this.arrays.push(bytesOf(value));
+        else if (isPart(value)) queue.push({ part: value, prefix: `${path}.` });
+        else throw new TypeError(`the chip's field ${path} is not plain data, and cannot be copied`);
+      }
+    }
+  }
+
+  private addScalar(part: object, key: string): void {
+    this.parts.push(part as Part);
+    this.keys.push(key);
   }
 }
 
-/** A loop over the names would look each up anew, and cost an idle hub more than its firmware does. */
-function compile(fields: readonly string[]): Copier {
-  const make = (line: (field: string, value: string) => string): never =>
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    new Function('parts', 'values', fields.map((field, at) => line(field, `values[${at}]`)).join('\n')) as never;
-  return {
-    save: make((field, value) => `${value} = ${field};`),
-    load: make((field, value) => `if (${field} !== ${value}) ${field} = ${value};`),
-  };
+function isScalar(value: unknown): value is Scalar {
+  return typeof value !== 'object' && typeof value !== 'function';
+}
+
+/** An array, or an object that keeps all it knows in its fields. Every built-in collection has another tag. */
+function isPart(value: unknown): value is object {
+  return Array.isArray(value) || Object.prototype.toString.call(value) === '[object Object]';
+}
+
+function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, byteLength);
 }

@@ -6,41 +6,12 @@ import { BY_OPCODE } from '../../chip/opcodes.js';
 import { StateKeeper } from '../../chip/state.js';
 import { Bench } from '../../daemon/machine/bench/bench.js';
 import { getPortStatus } from '../../descriptors/hub.js';
+import { stateOf, takePlainPath } from '../support/chip-state.js';
 import { HUB } from '../support/devices.js';
 import { busReset, MS } from './rig.js';
 
 const FUZZ = Number(process.env.FUZZ ?? 1);
 const ASSIGNED = [...BY_OPCODE.keys()].filter((opcode) => opcode > 0 && opcode < 0x42 && BY_OPCODE[opcode]);
-
-function stateOf(chip) {
-  const { cpu, ram, io, clock, power, stacks } = chip;
-  const { pc, a, x, psp, dsp, carry, zero, interruptsEnabled, cycle, branches } = cpu;
-  const registers = Array.from({ length: 256 }, (_, address) => io.peek(address));
-  const watches = [power.state, power.watchdog.longestGapCycles, stacks.programDepth, stacks.dataDepth];
-  return JSON.stringify([
-    clock.now,
-    cycle,
-    pc,
-    a,
-    x,
-    psp,
-    dsp,
-    carry,
-    zero,
-    interruptsEnabled,
-    branches,
-    [...ram.bytes],
-    registers,
-    watches,
-  ]);
-}
-
-/** A probe makes the CPU take every step singly, and a timer that sees no mask rings at every edge. */
-function takePlainPath(chip) {
-  const isEnabled = chip.interrupts.isEnabled.bind(chip.interrupts);
-  chip.interrupts.isEnabled = (source) => source === 2 || source === 3 || isEnabled(source);
-  chip.probe = () => false;
-}
 
 /** Runs the same image both ways. */
 function compare(image, events) {
@@ -58,7 +29,7 @@ function compare(image, events) {
       chip.runUntil(chip.clock.now + cycles);
       chip.interrupts.raise(source);
     }
-    expect(stateOf(quick)).to.equal(stateOf(plain));
+    expect(stateOf(quick)).to.eql(stateOf(plain));
   }
   expect(anomalies[0].join()).to.equal(anomalies[1].join());
   return skips.callCount;
@@ -95,24 +66,20 @@ const noise = fc
 
 describe('a saved state', () => {
   it('goes on in another chip as it does in its own, and leaves that alone', () => {
-    let copies = 0;
     const follow = (image, sequence) => {
       const [chip, alone, twin] = [new Chip(image), new Chip(image), new Chip(image)];
       const [from, to] = [new StateKeeper(chip), new StateKeeper(twin)];
       [chip, alone].forEach((one) => busReset(one));
       for (const [cycles, source] of sequence) {
-        const state = from.newState();
         twin.power.powerOn();
-        const copied = from.save(state) && to.load(state);
-        for (const one of copied ? [twin, chip, alone] : [chip, alone]) one.runUntil(one.clock.now + cycles);
-        if (copied) expect(stateOf(twin)).to.equal(stateOf(chip));
+        to.load(from.save());
+        for (const one of [twin, chip, alone]) one.runUntil(one.clock.now + cycles);
+        expect(stateOf(twin)).to.eql(stateOf(chip));
         for (const one of [chip, alone]) one.interrupts.raise(source);
-        copies += Number(copied);
       }
-      expect(stateOf(chip)).to.equal(stateOf(alone));
+      expect(stateOf(chip)).to.eql(stateOf(alone));
     };
     fc.assert(fc.property(fc.oneof(program, noise), events, follow), { seed: 8, numRuns: 40 * FUZZ });
-    expect(copies).to.be.above(400);
   });
 });
 
@@ -144,6 +111,6 @@ describe('the quick path', () => {
       bench.advance(100);
       if (bench === benches[0]) expect(skips.args.reduce((sum, [, cycles]) => sum + cycles, 0)).to.be.above(85 * MS);
     }
-    expect(stateOf(benches[0].machine.chip)).to.equal(stateOf(benches[1].machine.chip));
+    expect(stateOf(benches[0].machine.chip)).to.eql(stateOf(benches[1].machine.chip));
   });
 });

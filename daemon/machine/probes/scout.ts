@@ -63,7 +63,7 @@ export class Scout {
     this.last = { cycle: now, workCycles: chip.cpu.workCycles };
     if (chip.cpu.workCycles - last.workCycles > BUSY_SHARE * (now - last.cycle)) return now;
     for (const alarm of pending) if (!this.original.keeps(alarm)) limit = Math.min(limit, alarm.due);
-    return limit - now >= SHORTEST_CYCLES && this.original.save(this.freeState) ? this.explore(limit) : now;
+    return limit - now >= SHORTEST_CYCLES ? this.explore(limit) : now;
   }
 
   /** Something has reached the machine, so what the twin found no longer holds. */
@@ -77,20 +77,15 @@ export class Scout {
     const { states } = this;
     let index = this.found - 1;
     while (index >= 0 && states[index].cycle > cycle) index--;
-    if (index >= 0 && states[index].cycle > chip.clock.now && this.original.load(states[index])) bus.countFrames();
+    if (index < 0 || states[index].cycle <= chip.clock.now) return;
+    this.original.load(states[index]);
+    bus.countFrames();
   }
 
-  private get freeState(): ChipState {
-    return (this.states[this.found] ??= this.keeper.newState());
-  }
-
-  /** From the free state, which is the machine's. */
   private explore(limit: number): number {
-    const { twin, keeper } = this;
-    if (!keeper.load(this.freeState)) {
-      twin.power.powerOn();
-      keeper.load(this.freeState);
-    }
+    const { twin, keeper, states } = this;
+    states[0] = this.original.save(states[0]);
+    keeper.load(states[0]);
     const mostWork = twin.cpu.workCycles + MOST_WORK_CYCLES;
     this.outside = this.shown;
     this.newsAt = Infinity;
@@ -100,7 +95,9 @@ export class Scout {
       const { now } = twin.clock;
       twin.runUntil(now < lastStage ? Math.min(now + STAGE_CYCLES, lastStage) : limit);
       if (this.newsAt < Infinity) return this.newsAt;
-      if (now < lastStage && keeper.save(this.freeState)) this.found++;
+      if (now >= lastStage) continue;
+      states[this.found] = keeper.save(states[this.found]);
+      this.found++;
     }
     return twin.clock.now;
   }
