@@ -5,7 +5,7 @@
 import { CYCLES_PER_MS } from '../../chip/clock.js';
 import type { Diagnostic } from '../machine/diagnostic.js';
 import { type FromMachine, type MachineEvent, Shared } from './messages.js';
-import { bytesOf, type Gap, LARGEST_BACKLOG_BYTES, type TapEvent, type Tapped, widen } from './taps.js';
+import { BACKLOG_BYTES, bytesOf, type Gap, type TapEvent, type Tapped, widen } from './taps.js';
 
 /** Of those that are never dropped. It is more than all of a hub's connections can have in flight. */
 const MOST_UNREAD_MESSAGES = 65_536;
@@ -60,7 +60,7 @@ export class Outbox {
   /** All since the last time. A gap ends here, once half of what was unread has been read. */
   take(): FromMachine[] | undefined {
     for (const [name, gap] of this.gaps) {
-      if (this.unreadBytes(name) > LARGEST_BACKLOG_BYTES / 2) continue;
+      if (this.unreadBytes(name) > BACKLOG_BYTES[name] / 2) continue;
       this.gaps.delete(name);
       this.tap(name, gap);
     }
@@ -77,7 +77,7 @@ export class Outbox {
 
   private tap(name: keyof Tapped, event: TapEvent): void {
     const gap = this.gaps.get(name);
-    if (gap || this.unreadBytes(name) >= LARGEST_BACKLOG_BYTES) this.gaps.set(name, widen(gap, event));
+    if (gap || this.unreadBytes(name) >= BACKLOG_BYTES[name]) this.gaps.set(name, widen(gap, event));
     else this.send({ type: 'event', event: { type: 'tapped', name, event } });
   }
 

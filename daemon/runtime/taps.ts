@@ -1,6 +1,7 @@
 /** What the main thread can listen to in a machine. A tap that is closed costs nothing. */
 import type { Signal } from '../../chip/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
+import { LIMITS } from '../../usbip/limits.js';
 import { type Stretch, watchWires } from '../machine/probes/wires.js';
 import type { Machine } from '../machine/machine.js';
 import type { Entry } from '../machine/station/entries.js';
@@ -8,10 +9,21 @@ import type { Journal } from '../machine/station/journal.js';
 import type { Cancel } from '../machine/task.js';
 import type { TrafficEvent } from '../machine/controller/traffic.js';
 
+const MIB = 2 ** 20;
+
 /** A tap passes on this much of a transfer's data, which is the most that libpcap takes. */
 export const SNAP_BYTES = 262_144;
-/** How much of a tap's events may wait, in each place where they do. */
-export const LARGEST_BACKLOG_BYTES = 8 * 2 ** 20;
+/**
+ * How much of a tap's events may wait, in each place where they do. A journal can have no gap, and gets each transfer
+ * whole the moment that a host queues it. So it has room for all that a hub and its five lanes may have in flight at
+ * once, and a third more for the entries themselves.
+ */
+export const BACKLOG_BYTES: Readonly<Record<keyof Tapped, number>> = {
+  transfers: 8 * MIB,
+  requests: 8 * MIB,
+  wires: 8 * MIB,
+  journal: 8 * LIMITS.bytesInFlight,
+};
 /** About what V8 needs to keep an event, besides its data, and each of its packets, spans or symbols. */
 const EVENT_BYTES = 512;
 const ITEM_BYTES = 64;

@@ -41,7 +41,8 @@ export function stateOf(chip) {
   for (const { path, owner, key } of fieldsOf(chip)) {
     const value = owner[key];
     if (typeof value === 'function' || value instanceof Signal || path.startsWith('cpu.program.')) continue;
-    if (!BOOKKEEPING.some((pattern) => pattern.test(path))) state[path] = ArrayBuffer.isView(value) ? value.join() : value;
+    if (!BOOKKEEPING.some((pattern) => pattern.test(path)))
+      state[path] = ArrayBuffer.isView(value) ? value.join() : value;
   }
   const timers = chip.timer.taps.map(({ alarm }) => alarm);
   return {

@@ -1,5 +1,5 @@
 /** The events that wait for a recording's reader. Those that find no room leave a gap in their place. */
-import { bytesOf, type Gap, LARGEST_BACKLOG_BYTES, type TapEvent, widen } from '../../runtime/taps.js';
+import { bytesOf, type Gap, type TapEvent, widen } from '../../runtime/taps.js';
 
 export class Backlog<Event extends TapEvent> {
   bytes = 0;
@@ -8,9 +8,11 @@ export class Backlog<Event extends TapEvent> {
   private coming: (Event | Gap)[] = [];
   private gap: Gap | undefined;
 
+  constructor(private readonly limitBytes: number) {}
+
   /** Returns false if the event is lost. */
   add(event: Event | Gap): boolean {
-    const lost = this.gap !== undefined || this.bytes >= LARGEST_BACKLOG_BYTES;
+    const lost = this.gap !== undefined || this.bytes >= this.limitBytes;
     if (lost) this.gap = widen(this.gap, event);
     else {
       this.coming.push(event);
@@ -25,7 +27,7 @@ export class Backlog<Event extends TapEvent> {
     const event = this.leaving.pop();
     if (event) this.bytes -= bytesOf(event);
     const { gap } = this;
-    if (gap && this.bytes <= LARGEST_BACKLOG_BYTES / 2) {
+    if (gap && this.bytes <= this.limitBytes / 2) {
       this.gap = undefined;
       this.add(gap);
     }

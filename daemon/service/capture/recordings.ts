@@ -5,7 +5,7 @@ import { printable } from '../../../firmware/text.js';
 import type { Log } from '../../../usbip/log.js';
 import { UserError } from '../../base/errors.js';
 import { VERSION } from '../../base/package.js';
-import type { Gap, Tapped } from '../../runtime/taps.js';
+import { BACKLOG_BYTES, type Gap, type Tapped } from '../../runtime/taps.js';
 import { about } from '../../base/log.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 import type { Format, Signature } from './format.js';
@@ -81,7 +81,7 @@ export class Recordings {
     const stop = (): Promise<void> => (untap(), sink.close());
     this.running.set(tap, { target, stop });
     const log = about(target.path === STANDARD_OUTPUT ? 'standard output' : target.path, this.log);
-    const sink = new Sink<Tapped[Name]>(target, format, log, () => {
+    const sink = new Sink<Tapped[Name]>(target, format, BACKLOG_BYTES[tap], log, () => {
       if (this.running.get(tap)?.stop !== stop) return;
       this.running.delete(tap);
       untap();

@@ -19,7 +19,7 @@ const LAST_WORD_MS = 500;
 
 export class Sink<Event extends TapEvent> {
   private output: Output | undefined;
-  private readonly backlog = new Backlog<Event>();
+  private readonly backlog: Backlog<Event>;
   private lost = 0;
   private warned = false;
   private writing: Promise<void> | undefined;
@@ -30,10 +30,12 @@ export class Sink<Event extends TapEvent> {
   constructor(
     private readonly target: Target,
     private readonly format: Format<Event | Gap>,
+    backlogBytes: number,
     private readonly log: Log,
     /** It has stopped by itself. */
     private readonly failed: () => void,
   ) {
+    this.backlog = new Backlog(backlogBytes);
     this.open();
     if (!this.ended)
       log.info(this.output ? 'recording' : 'recording, for when a reader has the pipe or the file is free');

@@ -76,8 +76,10 @@ export class ServedHub {
    * machine come with what its try-out found.
    */
   reconfigure(settings: HubSettings, identity: Identity | undefined): void {
+    // A machine's last entries are read as it stops. They belong in its own recording, not at the head of a new one.
+    if (identity) this.stopMachine();
     void this.recordings.configure(settings);
-    if (identity) this.replace(stationOf(settings), identity);
+    if (identity) this.startMachine(stationOf(settings), identity);
     else if (isDeepStrictEqual(settings.firmware.image, this.firmware.image)) this.relabel(settings.firmware);
     const before = this.settings;
     this.settings = settings;
@@ -95,7 +97,16 @@ export class ServedHub {
 
   /** Runs firmware that has been tried out, on a new machine. */
   replace(settings: StationSettings, identity: Identity): void {
+    this.stopMachine();
+    this.startMachine(settings, identity);
+  }
+
+  private stopMachine(): void {
     this.imports.unplug('the firmware or its board was changed');
+    void this.supervisor.handle.stop();
+  }
+
+  private startMachine(settings: StationSettings, identity: Identity): void {
     this.identity = identity;
     this.diagnostics = new DiagnosticLog(this.log);
     this.supervisor.restart(settings);

@@ -73,7 +73,7 @@ function liveRun(firmware, wiring) {
     overCurrent: (n) => inject({ kind: 'over-current', port: 1 + (n % 4), on: n % 3 > 0 }),
     status: (n) => request(HUB, getPortStatus(1 + (n % 4))),
     power: (n) => request(HUB, setPortFeature(1 + (n % 4), PortFeature.PORT_POWER)),
-    poll: (n) => submit(n % 2 ? HUB : FUNCTION, { endpoint: 0x81, length: 8, interval: 32 << n % 3 }),
+    poll: (n) => submit(n % 2 ? HUB : FUNCTION, { endpoint: 0x81, length: 8, interval: 32 << (n % 3) }),
     read: (n) => submit(LANE, { endpoint: 0x81, length: n }),
     line: (n) => inject(n % 2 ? { kind: 'babble', port: 1 } : { kind: 'bounce', port: 1, times: 3, ms: 7 }),
     sleep: (n) => inject({ kind: ['suspend', 'resume', 'clear'][n % 3] }),

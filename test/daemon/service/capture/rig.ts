@@ -14,7 +14,13 @@ export const line = (text, cycle = 0) => ({ cycle, transfer: { data: Buffer.from
 export function sinkAt(path, ring = undefined, format = LINES) {
   const told = { lines: [], failures: 0 };
   const note = (text) => told.lines.push(text);
-  const sink = new Sink({ path, ring }, format, { error: note, warn: note, info() {} }, () => told.failures++);
+  const sink = new Sink(
+    { path, ring },
+    format,
+    8 * 2 ** 20,
+    { error: note, warn: note, info() {} },
+    () => told.failures++,
+  );
   return Object.assign(sink, { told });
 }
 

@@ -11,6 +11,7 @@ import { firmwareToJson } from '../../../../dist/daemon/service/control/firmware
 import { Daemon } from '../../../../dist/daemon/service/hubs/daemon.js';
 import { request } from '../../../../descriptors/setup.js';
 import { assemble } from '../../../../firmware/assembler/assemble.js';
+import { LIMITS } from '../../../../usbip/limits.js';
 import { eventually } from '../../../support/cli.js';
 import { HUB } from '../../../support/devices.js';
 import { scratch } from '../../../support/scratch.js';
@@ -32,6 +33,13 @@ describe("a served hub's life", () => {
     const host = await RawHost.attach(port());
     expect((await host.control(GET_STATUS)).status).to.equal(0);
     return host;
+  };
+
+  /** Waits for a recording to end. */
+  const entriesOf = async (name) => {
+    const text = await eventually(() => /"type":"end".*\n$/.exec(readFileSync(file(name), 'latin1'))?.input);
+    const [, ...entries] = text.trimEnd().split('\n');
+    return entries.map((line) => JSON.parse(line));
   };
 
   beforeEach(async () => {
@@ -136,14 +144,35 @@ describe("a served hub's life", () => {
     await supervisor.successorOf(supervisor.handle);
     await status();
     await daemon.configure(hubsOf({}));
-    const text = await eventually(() => /"end".*\n$/.exec(readFileSync(file('run'), 'utf8'))?.input);
-    const entries = text
-      .trimEnd()
-      .split('\n')
-      .slice(1)
-      .map((line) => JSON.parse(line));
+    const entries = await entriesOf('run');
     const kinds = entries.map(({ type, fault }) => fault?.kind ?? type).filter((kind) => kind !== 'time');
     expect(kinds).to.eql(['start', 'over-current', 'bounce', 'start', 'over-current', 'end']);
+  });
+
+  it("keeps a machine's last entries in its own recording when a reload moves that", async () => {
+    await daemon.configure(hubsOf({ record: file('old') }));
+    await status();
+    const { handle } = hub().supervisor;
+    handle.tell('inject', { kind: 'suspend' });
+    // This thread reads nothing until the machine has had a whole turn, so that the entry is on its way.
+    for (const beat = handle.heartbeat; handle.heartbeat < beat + 2;) handle.tell('status');
+    hub().reconfigure(hubsOf({ record: file('new') }).hubs[0], hub().identity);
+    await status();
+    await daemon.configure(hubsOf({}));
+    const kinds = async (name) => (await entriesOf(name)).map(({ type }) => type).filter((type) => type !== 'time');
+    expect(await kinds('old')).to.eql(['start', 'fault', 'end']);
+    expect(await kinds('new')).to.eql(['start', 'end']);
+  });
+
+  it('records as many bytes as a host may have in flight', async () => {
+    await daemon.configure(hubsOf({ record: file('large') }));
+    const host = await RawHost.attach(port());
+    const data = new Uint8Array(LIMITS.bytesInFlight / 4);
+    for (const seqnum of [1, 2, 3, 4].map(() => host.submit({ endpoint: 0x02, data }))) await host.reply(seqnum);
+    await daemon.configure(hubsOf({}));
+    const entries = await entriesOf('large');
+    expect(entries.filter(({ type }) => type === 'request')).to.have.length(4);
+    expect(entries.at(-1)).not.to.have.property('reason');
   });
 
   it('takes new lines for the same bytes without an unplug', async () => {
