@@ -6,6 +6,7 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSync
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { installPackage } from './installed.js';
 import { hardwareOf } from './linux.js';
@@ -89,6 +90,28 @@ describe('m8hub try', () => {
       .to.match(/^ {2}(\d+-\d) {2}1209:0004 .*\n.*driver hub\n {4}\1\.1 {2}1209:0003 .*\n.*cdc_acm {2}\/dev\/ttyACM0$/m)
       .and.match(/\.5 {2}1209:0005 .*\n.*class 03 {2}driver usbhid, hid-generic .*\/dev\/input\/event\d/)
       .and.include("The kernel's complaints: none");
+  });
+
+  it('gives Linux one press and one release of a key that is held for 10 s, and the recording replays', async () => {
+    const firmware = join(home, 'a prefix, too/lib/node_modules/m8hub/firmware/examples/keyboard-hub.asm');
+    const control = ['--control', join(home, 'control')];
+    write('input-events', readFileSync(new URL('input-events', import.meta.url), 'utf8'));
+    const listen = 'exec ./input-events /dev/input/$(basename /sys/bus/hid/devices/*:1209:0005.*/input/*/event*)';
+    const job = tryIt('--firmware', firmware, '--record', 'out/key.m8rec', ...control, '--', 'sh', '-c', listen);
+    const setKey = (level: string) => start('m8hub', 'ctl', ...control, 'fault', 'pin', 'P1.0', level).status;
+    await job.prints(/^ready$/m);
+    expect(await setKey('low')).to.equal(0);
+    await sleep(10_000);
+    expect(await setKey('release')).to.equal(0);
+    // EV_KEY is 1 and KEY_H is 35. The kernel's own repeats have the value 2.
+    await job.prints(/^1 35 0$/m);
+    await sleep(500);
+    job.child.kill();
+    await job.status;
+    expect(`${job.output()}`.match(/^1 \d+ [01]$/gm)).to.deep.equal(['1 35 1', '1 35 0']);
+    const replay = start('m8hub', 'replay', 'out/key.m8rec');
+    expect(await replay.status, `${replay.output()}${replay.stderr}`).to.equal(0);
+    expect(`${replay.output()}`).to.match(/answers are the same .*, to the cycle$/m);
   });
 
   it("exits with 1, and the kernel's words, if a device does not enumerate", async () => {
