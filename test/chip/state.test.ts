@@ -17,14 +17,14 @@ const LEFT_OUT = [
   'anomalies',
   ...under('interrupts', 'raised taken masksChanged'),
   ...under('upstream', 'changed activity resetBegan resetEnded'),
-  ...['gpio.changed', 'power.changed', 'hub.changed', 'sie.setups', 'sie.sent'],
+  ...['gpio.changed', 'gpio.afterChanged', 'power.changed', 'hub.changed', 'sie.setups', 'sie.sent'],
   // The functions by which one part calls another.
   ...['io.report', 'hub.wiring.report', 'i2c.wiring.report'],
   ...under('stacks', 'report fifoAt'),
   ...under('cpu.wiring', 'report halt skipped'),
   ...under('power.wiring', 'report resetParts mustWake'),
   ...under('sie.wiring', 'report hear stallCpu fifosChanged'),
-  ...under('i2c.node', 'hear pins.read pins.drive'),
+  ...under('i2c.node.wiring', 'read drive hear done'),
   // What each alarm does when it rings.
   ...['upstream.resetDetector.ring', 'upstream.resumeEnd.ring', 'hub.eof2.ring', 'i2c.node.alarm.ring'],
   ...under('power', 'wait.ring watchdog.alarm.ring'),

@@ -98,7 +98,7 @@ describe('m8hub try', () => {
     write('input-events', readFileSync(new URL('input-events', import.meta.url), 'utf8'));
     const listen = 'exec ./input-events /dev/input/$(basename /sys/bus/hid/devices/*:1209:0005.*/input/*/event*)';
     const job = tryIt('--firmware', firmware, '--record', 'out/key.m8rec', ...control, '--', 'sh', '-c', listen);
-    const setKey = (level: string) => start('m8hub', 'ctl', ...control, 'fault', 'pin', 'P1.0', level).status;
+    const setKey = (level: string) => start('m8hub', 'ctl', ...control, 'pin', 'P1.0', level).status;
     await job.prints(/^ready$/m);
     expect(await setKey('low')).to.equal(0);
     await sleep(10_000);
