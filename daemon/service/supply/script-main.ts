@@ -4,6 +4,7 @@ import { messageOf } from '../../base/errors.js';
 import { play } from '../../machine/bench/script.js';
 import type { Script, ScriptedDevice } from '../../machine/devices/scripted.js';
 import { Bridge } from '../../runtime/bridge.js';
+import { killFamily } from './script-kill.js';
 import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages.js';
 
 const FRAME_MS = 1;
@@ -24,6 +25,8 @@ function deviceOf(module: { default?: Script }): ScriptedDevice {
 }
 
 process.on('disconnect', () => process.exit());
+// A detached child with an environment of its own can be found only while its parent lives.
+process.on('exit', () => killFamily(process.pid));
 process.on('uncaughtExceptionMonitor', (error) => send({ type: 'failing', reason: `it threw: ${messageOf(error)}` }));
 
 const device = deviceOf((await import(pathToFileURL(process.argv[2]).href)) as { default?: Script });

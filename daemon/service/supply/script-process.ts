@@ -2,7 +2,8 @@
  * Runs a user's script in a process of its own. A thread would not do: it shares the daemon's memory and standard
  * output, and cannot be stopped while it waits in a system call.
  */
-import { type ChildProcess, fork } from 'node:child_process';
+import { type ChildProcess, fork, type ForkOptions, type SpawnOptions } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parseDevice } from '../../../descriptors/parse.js';
@@ -11,6 +12,7 @@ import type { Peripheral } from '../../../descriptors/transfer.js';
 import type { Log } from '../../../usbip/log.js';
 import { messageOf } from '../../base/errors.js';
 import { Bridge } from '../../runtime/bridge.js';
+import { killScript } from './script-kill.js';
 import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages.js';
 
 const CHECK_MS = 1000;
@@ -20,6 +22,8 @@ const LOADING_CHECKS = 30;
 const LONGEST_LINE = 1000;
 /** The pause after each read of a script's output, so that a flood of it costs the daemon little. */
 const READ_PAUSE_MS = 50;
+/** Windows has no process groups and needs no guard: there, a child that is not detached ends with its parent. */
+const HAS_GROUPS = process.platform !== 'win32';
 
 export interface ScriptOwner {
   /** `summary` says what the device is. */
@@ -29,12 +33,15 @@ export interface ScriptOwner {
 }
 
 export class ScriptProcess {
+  private readonly marker = `M8HUB_SCRIPT_${randomUUID().replaceAll('-', '')}`;
+  private readonly guard = HAS_GROUPS ? startGuard(this.marker) : undefined;
   private readonly child: ChildProcess;
   private readonly bridge = new Bridge((message) => this.send(message));
   private readonly checking = setInterval(() => this.check(), CHECK_MS);
   private missedChecks = 0;
   private isLoaded = false;
   private stopped = false;
+  private killed = false;
   private lastWords: string | undefined;
 
   constructor(
@@ -43,12 +50,18 @@ export class ScriptProcess {
     private readonly owner: ScriptOwner,
   ) {
     // In a group of its own, it does not get the terminal's Ctrl-C, and what it starts can be ended with it.
-    this.child = fork(new URL('./script-main.js', import.meta.url), [path], {
+    const options: ForkOptions & SpawnOptions = {
       serialization: 'advanced',
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-      detached: true,
-    });
-    this.child.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
+      env: { ...process.env, [this.marker]: '1' },
+      detached: HAS_GROUPS,
+      windowsHide: true,
+    };
+    this.child = fork(new URL('./script-main.js', import.meta.url), [path], options);
+    this.guard?.stdin?.on('error', () => {}).write(String(this.child.pid ?? ''));
+    for (const started of [this.child, this.guard]) {
+      started?.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
+    }
     this.child.on('message', (message: FromScript) => this.receive(message));
     // Its last message may be read after its exit. `close` waits for that, and for all who share its output.
     this.child.on('exit', () => this.kill());
@@ -63,17 +76,19 @@ export class ScriptProcess {
     if (this.stopped) return;
     this.stopped = true;
     clearInterval(this.checking);
-    if (this.child.exitCode === null && this.child.signalCode === null) this.kill();
+    this.kill();
     this.bridge.close();
   }
 
+  /** It acts only once, since the script's process id may later be another's. */
   private kill(): void {
-    try {
-      if (this.child.pid) process.kill(-this.child.pid, 'SIGKILL');
-    } catch {
-      // Nothing of its group is left, or the system has no groups.
+    if (this.killed) return;
+    this.killed = true;
+    if (this.child.pid) {
+      killScript(this.child.pid, this.marker);
       this.child.kill('SIGKILL');
     }
+    if (this.guard?.pid) this.guard.kill('SIGKILL');
   }
 
   private fail(reason: string): void {
@@ -107,6 +122,14 @@ export class ScriptProcess {
       );
     } else if (this.isLoaded) this.send({ type: 'ping' });
   }
+}
+
+/** It is detached, so that a signal to the daemon's whole group does not end it too. */
+function startGuard(marker: string): ChildProcess {
+  return fork(new URL('./script-guard.js', import.meta.url), [marker], {
+    stdio: ['pipe', 'ignore', 'ignore', 'ipc'],
+    detached: true,
+  });
 }
 
 async function logLines(output: Readable | null, write: (line: string) => void): Promise<void> {
