@@ -5,10 +5,7 @@ import { hexDigits } from '../chip/hex.js';
 /** Decodes UTF-8, Latin-1, and UTF-16 with or without a byte-order mark. */
 export function decodeText(bytes: Buffer): string {
   const order = utf16Order(bytes);
-  if (order) {
-    const units = Buffer.from(bytes.subarray(0, bytes.length & ~1));
-    return (order === 'big' ? units.swap16() : units).toString('utf16le');
-  }
+  if (order) return decodeUtf16(bytes, order);
   if (isUtf8(bytes)) return bytes.toString();
   // Line by line, so that one Latin-1 comment does not garble a UTF-8 string elsewhere in the file.
   return bytes
@@ -20,7 +17,13 @@ export function decodeText(bytes: Buffer): string {
     });
 }
 
-function utf16Order([first, second, third, fourth]: Buffer): 'little' | 'big' | undefined {
+export function decodeUtf16(bytes: Buffer, order: 'little' | 'big'): string {
+  const units = Buffer.from(bytes.subarray(0, bytes.length & ~1));
+  return (order === 'big' ? units.swap16() : units).toString('utf16le');
+}
+
+/** Tells UTF-16 from the first bytes of a text. */
+export function utf16Order([first, second, third, fourth]: Buffer): 'little' | 'big' | undefined {
   if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'little';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'big';
   return undefined;

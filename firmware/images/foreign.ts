@@ -10,7 +10,7 @@ export interface Foreign {
   readonly cure?: string;
 }
 
-const UNPACK = 'unpack it';
+export const UNPACK = 'unpack it';
 const SREC_CAT = 'convert it with srec_cat';
 const CONVERT = 'convert it with objcopy -O ihex';
 

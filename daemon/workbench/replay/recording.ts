@@ -6,7 +6,8 @@ import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { startOf } from '../../../firmware/destination.js';
 import { systemCause } from '../../../firmware/files.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { printable } from '../../../firmware/text.js';
+import { foreignBinary, UNPACK } from '../../../firmware/images/foreign.js';
+import { decodeText, printable } from '../../../firmware/text.js';
 import { UserError } from '../../base/errors.js';
 import { VERSION } from '../../base/package.js';
 import { Player, UnsoundError } from '../../machine/replay/player.js';
@@ -14,7 +15,7 @@ import type { Entry, Start } from '../../machine/station/entries.js';
 import { FORMAT_VERSION, Jsonl, SEAL_BYTES, sealOf } from '../../service/capture/jsonl.js';
 import { Pcapng } from '../../service/capture/pcapng.js';
 import { Vcd } from '../../service/capture/vcd.js';
-import { type Line, linesOf, LONGEST_LINE_BYTES } from './lines.js';
+import { type Layout, layoutOf, type Line, linesOf } from './lines.js';
 import { ENTRY, HEADER, OUTLINE } from './schema.js';
 
 /** A file that cannot be read as a recording. The message is for the user. */
@@ -34,8 +35,6 @@ export interface Part {
   to: number;
 }
 
-const TELLING_BYTES = 100;
-
 export function showSeconds(cycles: number): string {
   return `${(cycles / CYCLES_PER_MS / 1000).toFixed(6)} s`;
 }
@@ -48,6 +47,7 @@ export class Recording {
   /** What is wrong with the line after its last good one. */
   damage: RecordingError | undefined;
   private readonly descriptor: number;
+  private readonly layout: Layout;
 
   /** It holds the file, as it is now, until `close`. */
   constructor(readonly path: string) {
@@ -59,6 +59,9 @@ export class Recording {
       throw error instanceof UserError ? error : this.error(`cannot be read: ${systemCause(error)}`);
     }
     try {
+      const start = startOf(path) ?? Buffer.alloc(0);
+      this.checkKind(start);
+      this.layout = layoutOf(start);
       this.header = this.index();
     } catch (error) {
       this.close();
@@ -95,36 +98,38 @@ export class Recording {
 
   /** Their cycles count from the machine's power-on. */
   private *entriesOf({ originCycle, line, from, to }: Part): Generator<Entry, void> {
-    for (const { bytes } of this.lines(from, to)) {
-      const entry = this.parse(ENTRY, bytes, line++);
+    for (const { bytes, number } of this.lines(from, to, line)) {
+      const entry = this.parse(ENTRY, bytes, number);
       yield originCycle === 0 ? entry : { ...entry, cycle: entry.cycle - originCycle };
     }
   }
 
-  private *lines(from: number, to: number): Generator<Line, void> {
+  private *lines(from: number, to: number, firstNumber: number): Generator<Line, void> {
     try {
-      yield* linesOf(this.descriptor, from, to);
+      yield* linesOf(this.descriptor, this.layout, from, to, firstNumber);
     } catch (error) {
       throw this.error(`cannot be read: ${systemCause(error)}`);
     }
   }
 
   private index(): this['header'] {
-    const lines = this.lines(0, fstatSync(this.descriptor).size);
+    const lines = this.lines(0, fstatSync(this.descriptor).size, 1);
     const { value: first } = lines.next();
-    const header = this.headerOf(first || undefined);
-    let [number, offset, ended] = [1, first!.end, false];
+    if (!first) throw this.error('is empty');
+    const header = this.headerOf(first);
+    let ended = false;
     try {
-      let crc = this.unseal(first!.bytes, 0, number);
-      for (const { bytes, end, whole } of lines) {
-        if (ended) throw this.damaged(number + 1, 'it comes after the end');
-        if (!whole && bytes.length < LONGEST_LINE_BYTES) break;
-        crc = this.unseal(bytes, crc, ++number);
+      let crc = this.unseal(first.bytes, 0, first.number);
+      for (const line of lines) {
+        const { bytes, number, from, to } = line;
+        if (ended) throw this.damaged(number, 'it comes after the end');
+        if (isCutShort(line)) break;
+        crc = this.unseal(bytes, crc, number);
         const { type, cycle, reason } = this.parse(OUTLINE, bytes, number);
-        if (type === 'start') this.begin(cycle, number, offset);
+        if (type === 'start') this.begin(cycle, number, from);
         if (type === 'end' && reason) this.warning = `it ends before the run did, as ${reason}`;
         ended = type === 'end';
-        if (!ended) this.extend(type, cycle, number, (offset = end));
+        if (!ended) this.extend(type, cycle, number, to);
       }
       if (!ended) this.warning = 'it has no end: its daemon was killed or still runs, or the file was cut short';
     } catch (error) {
@@ -136,21 +141,34 @@ export class Recording {
     return header;
   }
 
-  private headerOf(first: Line | undefined): this['header'] {
-    if (!first) throw this.error('is empty');
-    const start = startOf(this.path, TELLING_BYTES)?.toString('latin1') ?? '';
-    if (!Jsonl.signature.test(start)) {
-      const kind = Pcapng.signature.test(start) ? 'a capture' : Vcd.signature.test(start) && 'a trace';
-      const packed = start.startsWith('\x1f\x8b') && 'is compressed; unpack it with gunzip';
-      throw this.error(packed || `is ${kind || 'not a recording'}; m8hub serve --record makes what can be replayed`);
+  /** Names a file that is something else, by its first bytes. */
+  private checkKind(start: Buffer): void {
+    // trim takes a byte-order mark for white space.
+    const text = decodeText(start).trim();
+    if (Jsonl.signature.test(text)) return;
+    if (text === '') throw this.error('is empty');
+    const raw = start.toString('latin1');
+    const own = Pcapng.signature.test(raw) ? 'a capture' : Vcd.signature.test(raw) && 'a trace';
+    const foreign = own ? undefined : foreignBinary(start);
+    if (foreign?.cure === UNPACK) throw this.error(`is compressed or archived, as ${foreign.what}; ${UNPACK}`);
+    if (!own && !foreign && text.includes('\0')) {
+      throw this.error('is not a recording, since it is not text; if it is compressed, unpack it');
     }
-    if (!first.whole) throw this.error('is cut short in its first line');
-    const version = Number(/"version":(\d+)/.exec(start)?.[1]);
+    if (/"m8hub"\s*:\s*"recording"/.test(text)) {
+      throw this.error('has been reformatted or added to; replay the file as m8hub wrote it');
+    }
+    const kind = own || foreign?.what || 'not a recording';
+    throw this.error(`is ${kind}; m8hub serve --record makes what can be replayed`);
+  }
+
+  private headerOf(first: Line): this['header'] {
+    if (isCutShort(first)) throw this.error('is cut short in its first line');
+    const version = Number(/"version":(\d+)/.exec(first.bytes.toString())?.[1]);
     if (version > FORMAT_VERSION) {
       const cause = `has version ${version} of the format, and m8hub ${VERSION} reads up to ${FORMAT_VERSION}`;
       throw this.error(`${cause}; replay it with a newer m8hub`);
     }
-    return this.parse(HEADER, first.bytes, 1);
+    return this.parse(HEADER, first.bytes, first.number);
   }
 
   private begin(originCycle: number, line: number, from: number): void {
@@ -166,9 +184,9 @@ export class Recording {
     if (type === 'request') part.requests++;
   }
 
-  /** Gives the checksum up to this line's end. One that has been through Windows may have a CR there. */
+  /** Gives the checksum up to this line's end. */
   private unseal(bytes: Buffer, crcBefore: number, line: number): number {
-    const end = Math.max(0, bytes.length - SEAL_BYTES - Number(bytes.at(-1) === 0x0d));
+    const end = Math.max(0, bytes.length - SEAL_BYTES);
     const crc = crc32(bytes.subarray(0, end), crcBefore);
     if (bytes.toString('latin1', end, end + SEAL_BYTES) === sealOf(crc)) return crc;
     throw this.damaged(line, 'its checksum is wrong, so it has been changed, or a line before it is missing');
@@ -196,6 +214,12 @@ export class Recording {
   private error(cause: string): RecordingError {
     return new RecordingError(printable(`${this.path}: ${cause}`));
   }
+}
+
+/** Some editors drop the last newline, so a line that ends in a checksum is complete without one. */
+function isCutShort({ bytes, ending }: Line): boolean {
+  if (ending !== 'end of file') return false;
+  return !/^,"crc":"[0-9a-f]{8}"\}$/.test(bytes.subarray(-SEAL_BYTES).toString('latin1'));
 }
 
 export function haveOneImage(one: Firmware, other: Firmware): boolean {

@@ -54,6 +54,35 @@ describe('a replay', () => {
     expect(await replay(file('crlf', text.replaceAll('\n', '\r\n')))).to.include({ passed: true, answers });
   });
 
+  describe('of a file that an editor or a shell has saved again', () => {
+    const utf16 = (text) => Buffer.from(text, 'utf16le');
+    // Either way round, the bytes of these characters hold a UTF-16 newline at an odd offset.
+    const falseNewline = '\u0100\u0a05\u0100';
+    const textWith = (note) => encoded(entries.map((entry) => ({ ...entry, note }))).toString();
+
+    for (const [how, save, note = falseNewline] of [
+      ['with a byte-order mark', (text) => `\ufeff${text}`],
+      ['with blank lines', (text) => `\n${text.replaceAll('\n', '\n \n')}\n`],
+      ['with blanks around its lines', (text) => text.replaceAll('\n', ' \n\t')],
+      ['with no last newline', (text) => text.trimEnd()],
+      ['with CR alone', (text) => text.replaceAll('\n', '\r')],
+      ['with a closing Ctrl-Z', (text) => `${text}\x1a`],
+      ['in UTF-16 with CRLF', (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`)],
+      ['in big-endian UTF-16 with no mark', (text) => utf16(text).swap16()],
+      ['in Latin-1', (text) => Buffer.from(text, 'latin1'), '5 µs'],
+    ]) {
+      it(`is whole ${how}`, async () => {
+        const report = await replay(file('saved', save(textWith(note))));
+        expect(report).to.deep.include({ passed: true, exact: true, answers, warnings: [] });
+      });
+    }
+
+    it('counts blank lines when it names a damaged one', async () => {
+      const spaced = textWith('').replace('"lane":1', '"lane":2').replaceAll('\n', '\n\n');
+      expect(await refusal(spaced)).to.match(/^F: is damaged at line 7: /);
+    });
+  });
+
   it('names what is wrong with a file', async () => {
     const text = readFileSync(path, 'utf8');
     const lines = text.split('\n');
@@ -62,7 +91,13 @@ describe('a replay', () => {
       ['', /^F: is empty$/],
       ['start: jmp start\n', /^F: is not a recording; m8hub serve --record/],
       [new Pcapng('1-1', 'm8hub 0.1.0').header(), /^F: is a capture;/],
-      [gzipSync(text), /^F: is compressed/],
+      [gzipSync(text), /^F: is compressed.* a gzip file; unpack it$/],
+      [Buffer.from('504b03041400', 'hex'), /^F: is compressed.* a zip archive; unpack it$/],
+      [Buffer.from('fd377a585a000004', 'hex'), /^F: is compressed.* an xz file; unpack it$/],
+      [Buffer.from('28b52ffd0458', 'hex'), /^F: is compressed.* a Zstandard file; unpack it$/],
+      ['BZh91AY&SY', /^F: is compressed.* a bzip2 file; unpack it$/],
+      [Buffer.from('5d00008000ffff', 'hex'), /^F: is not a recording, .* if it is compressed, unpack it$/],
+      [JSON.stringify(JSON.parse(lines[0]), null, 2), /^F: has been reformatted/],
       [text.slice(0, 30), /^F: is cut short in its first line$/],
       [text.slice(0, 3000), /^F: ends before its firmware does/],
       [text.replace('"version":1', '"version":2'), /^F: has version 2 of the format, .* a newer m8hub$/],
