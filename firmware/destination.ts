@@ -1,6 +1,6 @@
 /** What the name of an output stands for, and how room is made there. Failures are the system's own errors. */
 import * as fs from 'node:fs';
-import { basename, dirname, isAbsolute, join } from 'node:path';
+import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 
 export const STANDARD_OUTPUT = '-';
 /** As in Linux. */
@@ -40,7 +40,8 @@ export function destinationOf(name: string): Destination {
   if (name === '') return unfit('the name is empty');
   if (name === STANDARD_OUTPUT) return opened(1, name);
   const stats = fs.statSync(name, { bigint: true, throwIfNoEntry: false });
-  if (stats?.isDirectory() || /(^|\/)\.{0,2}$/.test(name)) return unfit('it is a folder; name a file in it');
+  if (stats?.isDirectory() || /(^|\/)\.{0,2}$/.test(name.replaceAll(sep, '/')))
+    return unfit('it is a folder; name a file in it');
   const path = followLinks(name);
   const descriptor = descriptorAt(path);
   if (descriptor !== undefined) return opened(descriptor, path);
@@ -73,6 +74,8 @@ function descriptorAt(path: string): number | undefined {
 /** As realpath, but what is missing is taken as written, and a descriptor is not followed to its file. */
 function followLinks(name: string, links = 0): string {
   const parent = dirname(name);
+  // Only on Windows can a root be missing: a drive that is not there. That throws here.
+  if (parent === name) fs.accessSync(name);
   const folder = fs.existsSync(parent) ? fs.realpathSync.native(parent) : followLinks(parent, links);
   const path = join(folder, basename(name));
   const isLink = fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink();

@@ -1,6 +1,6 @@
 /** Reads firmware files with care: only regular files of a sane size, found even by a name written for Windows. */
 import { closeSync, constants, existsSync, openSync, readSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, parse, resolve } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { FirmwareError } from './firmware.js';
 import { decodeText, printable } from './text.js';
@@ -58,12 +58,15 @@ export class TextFiles {
 
   private search(directory: string, name: string): string | undefined {
     const slashed = name.replaceAll('\\', '/');
-    const start = slashed.startsWith('/') ? '/' : directory;
-    const exact = join(start, slashed);
+    // The root is a slash, or on Windows also a drive or a share.
+    const { root } = parse(slashed);
+    const start = root || directory;
+    const rest = slashed.slice(root.length);
+    const exact = join(start, rest);
     if (this.texts.has(resolve(exact)) || existsSync(exact)) return exact;
 
     let path = start;
-    for (const part of slashed.split('/')) {
+    for (const part of rest.split('/')) {
       const entries = ['', '.', '..'].includes(part) ? [part] : this.entries(path);
       const matches = entries.includes(part) ? [part] : entries.filter((e) => e.toLowerCase() === part.toLowerCase());
       if (matches.length === 0) return undefined;

@@ -1,8 +1,10 @@
 /** A short walk through the built package, for other versions of Node. NODE_MAJOR says which one must be running. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { expect } from 'chai';
 import { Bench, loadFirmware } from 'm8hub';
 import { builtinFirmwarePath } from '../../firmware/load.js';
-import { m8hub, serve } from '../support/cli.js';
+import { eventually, m8hub, serve } from '../support/cli.js';
 import { attachConfigured, bringUp } from '../support/host.js';
 import { scratch } from '../support/scratch.js';
 
@@ -28,6 +30,23 @@ describe(`on Node ${process.version}`, () => {
     expect(JSON.parse(stdout).hubs[0]).to.include({ id: '1209:0001', host: '127.0.0.1' });
     expect((await fetch(`${url}metrics`)).status).to.equal(200);
     expect(await daemon.stop()).to.include(CLEAN);
+  });
+
+  it('npm start passes its flags and a signal on to the daemon', async () => {
+    const flags = ['--listen', '127.0.0.1:0', '--control', file('started')];
+    const npm = spawn('npm', ['start', '--ignore-scripts', '--', ...flags], { detached: true });
+    let log = '';
+    npm.stdout.on('data', (text) => (log += text));
+    const closed = once(npm, 'close');
+    try {
+      await eventually(() => log.includes('listening on 127.0.0.1:'));
+      npm.kill('SIGTERM');
+      await eventually(() => log.includes('stopping on SIGTERM'));
+    } catch (error) {
+      process.kill(-npm.pid, 'SIGKILL');
+      throw error;
+    }
+    expect(await closed).to.eql([0, null]);
   });
 
   it('asm makes an image that passes check, and that the library enumerates', async () => {

@@ -1,6 +1,5 @@
 /** Talks to a running daemon over its control socket. */
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { printable } from '../../../firmware/text.js';
 import { CONTROL_VARIABLE, parseAddress } from '../../base/address.js';
@@ -33,7 +32,7 @@ export async function openControl(path: string | undefined): Promise<Socket> {
       return socket.on('error', () => {});
     } catch (error) {
       if (error instanceof UserError) throw error;
-      if (codeOf(error) === 'EACCES') forbidden ??= candidate;
+      if (['EACCES', 'EPERM'].includes(codeOf(error) ?? '')) forbidden ??= candidate;
     }
   }
   if (forbidden) throw new UserError(`${forbidden}: only the daemon's user and group may control it; try sudo`);
@@ -68,7 +67,7 @@ export async function ask(path: string | undefined, request: Request, answerMs =
 export async function pickDaemon(tell: (text: string) => void): Promise<string | undefined> {
   if (process.env[CONTROL_VARIABLE]) return undefined;
   const live: string[] = [];
-  for (const path of pathsToAsk().filter(existsSync)) {
+  for (const path of pathsToAsk()) {
     const socket = await openControl(path).catch(() => undefined);
     if (socket?.destroy()) live.push(path);
   }

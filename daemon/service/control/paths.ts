@@ -1,16 +1,21 @@
 /** Where control sockets are, when no path is given. */
 import { accessSync, constants, lstatSync, mkdirSync, readdirSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { tmpdir, userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { systemCause } from '../../../firmware/files.js';
 import { isUsersMistake, UserError } from '../../base/errors.js';
+import { defaultPipes, hasNamedPipes, pipeFor } from './named-pipes.js';
 
 const SERVICE_FOLDER = '/run/m8hub';
 const FIRST = 'control.sock';
 
+function userId(): number {
+  return process.getuid?.() ?? userInfo().uid;
+}
+
 function userFolders(): string[] {
   const { XDG_RUNTIME_DIR } = process.env;
-  const fallback = join(tmpdir(), `m8hub-${process.getuid?.()}`);
+  const fallback = join(tmpdir(), `m8hub-${userId()}`);
   return XDG_RUNTIME_DIR ? [join(XDG_RUNTIME_DIR, 'm8hub'), fallback] : [fallback];
 }
 
@@ -18,7 +23,7 @@ function userFolders(): string[] {
 function isOwn(folder: string): boolean {
   try {
     const stats = lstatSync(folder);
-    return stats.isDirectory() && stats.uid === process.getuid?.() && (stats.mode & 0o022) === 0;
+    return stats.isDirectory() && stats.uid === userId() && (stats.mode & 0o022) === 0;
   } catch {
     return false;
   }
@@ -33,8 +38,10 @@ function makeOwn(folder: string): boolean {
   return isOwn(folder);
 }
 
-/** The paths that a daemon tries in turn. The second is for when another daemon has the first. */
-export function pathsToServe(): string[] {
+/** The paths that a daemon tries in turn. A later one is for when another daemon has the first. */
+export function pathsToServe(given: string | undefined): string[] {
+  if (given !== undefined) return [hasNamedPipes() ? pipeFor(given) : given];
+  if (hasNamedPipes()) return defaultPipes();
   const folder = process.env.RUNTIME_DIRECTORY === SERVICE_FOLDER ? SERVICE_FOLDER : userFolders().find(makeOwn);
   if (!folder) throw new UserError(`${userFolders().join(' or ')} is not a folder of this user's alone`);
   return [FIRST, `control-${process.pid}.sock`].map((name) => join(folder, name));
@@ -42,6 +49,7 @@ export function pathsToServe(): string[] {
 
 /** The paths that a client tries in turn: the user's first daemon, the service, then the user's other daemons. */
 export function pathsToAsk(): string[] {
+  if (hasNamedPipes()) return defaultPipes();
   const folders = userFolders().filter(isOwn);
   const others = folders.flatMap((folder) =>
     readdirSync(folder)
@@ -54,6 +62,7 @@ export function pathsToAsk(): string[] {
 
 /** A client may name the folder that a daemon's socket is in. */
 export function socketAt(path: string): string {
+  if (hasNamedPipes()) return pipeFor(path);
   try {
     return statSync(path).isDirectory() ? join(path, FIRST) : path;
   } catch {
@@ -69,6 +78,8 @@ export function cannotMakeSocket(path: string, error: unknown): Error {
 
 /** Throws unless a daemon could have its socket at this path. Returns whether a socket is there now. */
 export function checkSocketPlace(path: string): boolean {
+  // A named pipe needs no folder, and goes with its daemon.
+  if (hasNamedPipes()) return false;
   checkSocketPath(path);
   try {
     const stats = lstatSync(path, { throwIfNoEntry: false });
@@ -82,5 +93,6 @@ export function checkSocketPlace(path: string): boolean {
 
 /** A longer path would be cut short without a word. */
 export function checkSocketPath(path: string): void {
-  if (Buffer.byteLength(path) > 103) throw new UserError(`${path}: a socket's path has at most 103 bytes`);
+  if (!hasNamedPipes() && Buffer.byteLength(path) > 103)
+    throw new UserError(`${path}: a socket's path has at most 103 bytes`);
 }

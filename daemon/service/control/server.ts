@@ -37,7 +37,7 @@ export async function listenForControl(
     for (const socket of sockets) socket.destroy();
   };
   try {
-    const paths = given === undefined ? pathsToServe() : [given];
+    const paths = pathsToServe(given);
     for (const path of paths) if (await claim(server, path)) return { path, close };
     throw new UserError(`${paths[0]}: another daemon has this control socket; choose another with --control`);
   } catch (error) {
