@@ -1,7 +1,6 @@
 /** What the main thread can ask of a machine. A command that takes emulated time is a task. */
 import type { Signal } from '../../chip/signal.js';
 import type { Peripheral } from '../../descriptors/transfer.js';
-import type { Firmware } from '../../firmware/firmware.js';
 import { Agent } from '../machine/probes/agent/agent.js';
 import type { AgentEvent, Order, Snapshot } from '../machine/probes/agent/protocol.js';
 import { Sender } from '../machine/probes/agent/sender.js';
@@ -13,6 +12,7 @@ import { type StationStatus, statusOf } from '../machine/station/status.js';
 import type { Bridge } from './bridge.js';
 import type { MachineEvent } from './messages.js';
 import type { Pacer, PacerStatus } from './pacer.js';
+import { openFirmware, type SharedFirmware } from './shared-firmware.js';
 import { type Tapped, TAPS } from './taps.js';
 
 /** A device that the main thread offers on the bridge. */
@@ -62,8 +62,8 @@ export class Commands {
   }
 
   /** Gives the running image new symbols and lines. */
-  relabel(firmware: Firmware): void {
-    this.station.machine.firmware = firmware;
+  relabel(firmware: SharedFirmware): void {
+    this.station.machine.firmware = openFirmware(firmware);
   }
 
   plug(port: number, offer: Offer | undefined): void {

@@ -9,6 +9,7 @@ import { Bridge } from './bridge.js';
 import { Lateness, type Percentiles } from './lateness.js';
 import { type FromMachine, type MachineEvent, type Request, Shared, sharedMemory } from './messages.js';
 import { countUnread } from './outbox.js';
+import { shareFirmware } from './shared-firmware.js';
 import { place, type Thread } from './threads.js';
 import { wallMs } from './wall-clock.js';
 
@@ -48,13 +49,19 @@ export class MachineHandle {
       for (const message of batch) this.held.push(message);
       if (!waiting) this.passOn();
     });
-    this.thread = place({ settings, port: port2, shared: this.shared });
+    const firmware = shareFirmware(settings.firmware);
+    this.thread = place({ settings: { ...settings, firmware }, port: port2, shared: this.shared });
     this.stopListening = this.thread.died.listen((reason) => this.crash(reason));
   }
 
-  /** Changes with each of its turns, even while a debugger holds it. */
+  /** That of its thread, which goes on while the machine waits to start or a debugger holds it. */
   get heartbeat(): number {
-    return Atomics.load(this.shared, Shared.HEARTBEAT);
+    return this.thread.heartbeat;
+  }
+
+  /** Whether it waits its turn to start, as calls to it then do. One with a thread to itself has no turn to wait for. */
+  get waiting(): boolean {
+    return Atomics.load(this.shared, Shared.STARTED) === 0 && this.thread.machines > 1;
   }
 
   call<Name extends keyof Commands>(name: Name, ...parameters: Parameters<Commands[Name]>): Promise<Returned<Name>> {

@@ -6,14 +6,15 @@ import type { Notice } from '../machine/station/attachment.js';
 import type { Enumeration } from '../machine/station/life.js';
 import type { StationSettings } from '../machine/station/station.js';
 import type { DeviceMessage } from './bridge.js';
+import type { SharedFirmware } from './shared-firmware.js';
 import type { Tapped } from './taps.js';
 
 /** Places in the memory that a machine shares with the main thread. */
 export const Shared = {
   /** Counts the messages sent to the machine. */
   SENT: 0,
-  /** Counts the machine's turns. */
-  HEARTBEAT: 1,
+  /** Set as the machine's first turn begins. */
+  STARTED: 1,
   /** What the main thread has yet to read: the bytes of each tap's events, and the number of all other messages. */
   UNREAD_BYTES: { transfers: 2, requests: 3, wires: 4, journal: 5 },
   UNREAD_MESSAGES: 6,
@@ -33,11 +34,13 @@ export interface WorkerData {
   readonly placed: Int32Array;
   /** The thread sleeps on it. */
   readonly doorbell: Int32Array;
+  /** Counts the times that the thread has attended to all its machines. */
+  readonly rounds: Int32Array;
 }
 
 /** A machine that is to run in a thread. */
 export interface Placement {
-  readonly settings: StationSettings;
+  readonly settings: Omit<StationSettings, 'firmware'> & { readonly firmware: SharedFirmware };
   readonly port: MessagePort;
   readonly shared: Int32Array;
 }

@@ -4,14 +4,15 @@ import { Signal } from '../../chip/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { MachineHandle } from './handle.js';
 import type { MachineEvent } from './messages.js';
+import { shareFirmware } from './shared-firmware.js';
 import type { Tapped } from './taps.js';
 import type { StationSettings } from '../machine/station/station.js';
 
 const CHECK_MS = 1000;
 /** Counted in checks, not in time, so that a process that was stopped as a whole does not blame its machines. */
 const HUNG_CHECKS = 5;
-/** A machine that starts slowly is not hung. */
-const STARTING_CHECKS = 30;
+/** A thread that loads its code slowly is not hung. */
+const LOADING_CHECKS = 30;
 
 export class Supervisor {
   readonly events = new Signal<MachineEvent>();
@@ -25,6 +26,7 @@ export class Supervisor {
   /** When this machine began. Each counts its cycles from 0, and none gets to where the next begins. */
   private originCycles = 0;
   private down = false;
+  private followsCrash = false;
   private stopped = false;
   /** Comes before `restarted`, so that a tap misses nothing that is done to the new machine. */
   private readonly spawned = new Signal();
@@ -37,9 +39,11 @@ export class Supervisor {
     this.handle = this.spawn();
   }
 
-  /** Whether the machine's loop was turning at the last check. */
+  /** Whether the machine runs or is on its way to that, as of the last check. */
   get alive(): boolean {
-    return !this.down && this.missedChecks === 0;
+    // A thread gets time to load, but not again and again: one that never loads must show as a hang.
+    const loading = this.lastBeat === 0 && !this.followsCrash;
+    return !this.down && (this.missedChecks === 0 || loading);
   }
 
   restart(settings = this.settings): void {
@@ -55,7 +59,7 @@ export class Supervisor {
   /** Gives the running image new symbols and lines. */
   relabel(firmware: Firmware): void {
     this.settings = { ...this.settings, firmware };
-    this.handle.tell('relabel', firmware);
+    this.handle.tell('relabel', shareFirmware(firmware));
   }
 
   /** The machine that takes the place of one that has ended, or undefined if none will. */
@@ -94,6 +98,7 @@ export class Supervisor {
     const handle = new MachineHandle(this.settings);
     handle.events.listen((event) => this.events.emit(event));
     handle.crashed.listen((reason) => this.crash(reason));
+    this.followsCrash = this.down;
     this.down = false;
     this.lastBeat = this.missedChecks = 0;
     return handle;
@@ -104,7 +109,7 @@ export class Supervisor {
     const { heartbeat } = this.handle;
     this.missedChecks = heartbeat === this.lastBeat ? this.missedChecks + 1 : 0;
     this.lastBeat = heartbeat;
-    if (this.missedChecks < (heartbeat === 0 ? STARTING_CHECKS : HUNG_CHECKS)) return;
+    if (this.missedChecks < (heartbeat === 0 ? LOADING_CHECKS : HUNG_CHECKS)) return;
     this.handle.abandon(`it hung for ${this.missedChecks} s`);
   }
 

@@ -7,6 +7,11 @@ import { type Placement, sharedMemory, type WorkerData } from './messages.js';
 const MOST_THREADS = 4;
 /** A machine makes little garbage, and V8's default young generation would be most of a thread's footprint. */
 const YOUNG_GENERATION_MB = 2;
+/**
+ * A thread's 64 machines take a tenth of this at most. Under V8's default limit, a heap may grow to four times what is
+ * in use before it is collected, and reloads would fill that with replaced machines. Under this one it is 1.4 times.
+ */
+const OLD_GENERATION_MB = 512;
 
 const threads = new Set<Thread>();
 
@@ -24,19 +29,26 @@ export class Thread {
   machines = 0;
   private readonly doorbell = sharedMemory(1);
   private readonly placed = sharedMemory(1);
+  private readonly rounds = sharedMemory(1);
   private readonly placements: MessagePort;
   private readonly worker: Worker;
 
   constructor() {
     const { port1, port2 } = new MessageChannel();
     this.placements = port1;
+    const { doorbell, placed, rounds } = this;
     this.worker = new Worker(new URL('./worker.js', import.meta.url), {
-      workerData: { placements: port2, doorbell: this.doorbell, placed: this.placed } satisfies WorkerData,
+      workerData: { placements: port2, doorbell, placed, rounds } satisfies WorkerData,
       transferList: [port2],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },
     });
     this.worker.on('error', (error: Error) => this.kill(error.stack ?? error.message));
     this.worker.on('exit', (code) => this.kill(`its thread ended with status ${code}`));
+  }
+
+  /** It is 0 while the thread loads its code. From then on it changes several times a second, unless the thread hangs. */
+  get heartbeat(): number {
+    return Atomics.load(this.rounds, 0);
   }
 
   admit(placement: Placement): void {

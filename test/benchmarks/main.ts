@@ -8,12 +8,26 @@ import { latency } from './latency.js';
 import { overlap } from './overlap.js';
 import { pace } from './pace.js';
 import { record } from './record.js';
-import { scale } from './scale.js';
+import { reload, scale } from './scale.js';
 import { soak } from './soak.js';
 import { storm } from './storm.js';
 import { tryTrue } from './try.js';
 
-const BENCHMARKS = { cpu, pace, idle, bulk, overlap, latency, scale, soak, storm, record, backwards, try: tryTrue };
+const BENCHMARKS = {
+  cpu,
+  pace,
+  idle,
+  bulk,
+  overlap,
+  latency,
+  scale,
+  reload,
+  soak,
+  storm,
+  record,
+  backwards,
+  try: tryTrue,
+};
 
 function show(value) {
   if (typeof value !== 'object' || Array.isArray(value)) return String(value);

@@ -21,10 +21,19 @@ export async function withDaemon({ hubs = 1, devices = 0, device = sourceSink, m
   const remote = await exporter(device);
   const control = join(folder, 'control');
   const ports = count(devices).map((port) => `ports.${port} = "usbip://127.0.0.1:${remote.port}/3-${port}"\n`);
-  const tables = count(hubs).map((hub) => `[hubs.1-${hub}]\n${hub === 1 ? ports.join('') : ''}`);
-  writeFileSync(join(folder, 'bench.toml'), tables.join('') + more);
+  function writeConfig(number, keys = '') {
+    const tables = count(number).map((hub) => `[hubs.1-${hub}]\n${keys}\n${hub === 1 ? ports.join('') : ''}`);
+    writeFileSync(join(folder, 'bench.toml'), tables.join('') + more);
+  }
+  writeConfig(hubs);
   const daemon = await serve(['--config', join(folder, 'bench.toml'), '--control', control, ...words]);
-  const status = async () => (await ask(control, { command: 'status' })).hubs;
+  const status = async (hub) => (await ask(control, { command: 'status', hub })).hubs;
+
+  /** Goes over to that many hubs, each with these keys. */
+  async function reload(number, keys) {
+    writeConfig(number, keys);
+    await ask(control, { command: 'reload' });
+  }
 
   /** Attaches a hub as an idle Linux host has it: ports powered, and the status endpoint polled. */
   async function attach(number = 1) {
@@ -39,7 +48,14 @@ export async function withDaemon({ hubs = 1, devices = 0, device = sourceSink, m
   }
 
   try {
-    return await measure({ pid: daemon.child.pid, port: daemon.port, status, attach, exporterPort: remote.port });
+    return await measure({
+      pid: daemon.child.pid,
+      port: daemon.port,
+      status,
+      attach,
+      reload,
+      exporterPort: remote.port,
+    });
   } finally {
     await daemon.stop();
     await remote.close();

@@ -34,7 +34,7 @@ export interface RunningHub extends HubBasics, Omit<PacedStatus, 'ports' | 'rese
   readonly ports: readonly SuppliedPortStatus[];
 }
 
-/** A hub is not running in the second between a crash and its restart. */
+/** A hub is not running while it waits its turn to start, and in the second between a crash and its restart. */
 export type HubStatus = RunningHub | (HubBasics & { readonly running: false });
 
 export interface DaemonStatus {
@@ -45,7 +45,8 @@ export interface DaemonStatus {
 }
 
 async function hubStatus(hub: ServedHub): Promise<HubStatus> {
-  const machine = await hub.supervisor.handle.status().catch(() => undefined);
+  const { handle } = hub.supervisor;
+  const machine = handle.waiting ? undefined : await handle.status().catch(() => undefined);
   const basics = {
     busid: hub.busid,
     firmware: hub.firmware.name,

@@ -14,6 +14,7 @@ import { DEFAULT_BUSID, formatAddress, USBIP_PORT } from '../../base/address.js'
 import { ServedHub, type HubSettings } from './served-hub.js';
 import { Listeners } from './listen.js';
 import { limited } from '../../base/log.js';
+import { reuseFirmware } from './reuse-firmware.js';
 import { tryOut, tryOutAll } from './try-out.js';
 
 export interface DaemonSettings {
@@ -52,7 +53,7 @@ export class Daemon {
     this.listeners = new Listeners(this.server, inheritedSockets);
   }
 
-  /** Whether every machine's loop is turning. */
+  /** Whether every machine runs, or is on its way to that. */
   get alive(): boolean {
     return [...this.hubs.values()].every(({ supervisor }) => supervisor.alive);
   }
@@ -60,10 +61,12 @@ export class Daemon {
   /** Starts, or goes over to new settings. If it rejects, nothing has changed. */
   configure(settings: DaemonSettings): Promise<void> {
     return this.inTurn(async (signal) => {
-      const changed = settings.hubs.filter((hub) => this.hubs.get(hub.busid)?.differsFrom(hub) ?? true);
+      const inUse = [...this.hubs.values()].map(({ firmware }) => firmware);
+      const hubs = reuseFirmware(settings.hubs, inUse);
+      const changed = hubs.filter((hub) => this.hubs.get(hub.busid)?.differsFrom(hub) ?? true);
       const identities = await tryOutAll(changed, signal);
-      checkRecordings(settings.hubs);
-      const switched = this.switchTo(settings, identities);
+      checkRecordings(hubs);
+      const switched = this.switchTo({ ...settings, hubs }, identities);
       this.switching = switched.catch(() => {});
       await switched;
     });

@@ -114,7 +114,7 @@ export class ServedHub {
   }
 
   private relabel(firmware: Firmware): void {
-    if (isDeepStrictEqual(firmware, this.firmware)) return;
+    if (firmware === this.firmware) return;
     this.supervisor.relabel(firmware);
     this.diagnostics = new DiagnosticLog(this.log);
   }
