@@ -99,7 +99,7 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
     const kernel = await findKernel(flags.kernel, errand);
     const kvm = flags.kvm && (await kvmWorks(kernel, errand));
     const network = networkTo(daemon.address, daemon.control);
-    guest = await startGuest({ kernel, shares, kvm, network, signal });
+    guest = await startGuest({ kernel, shares, kvm, network, ...errand });
     host = new UsbHost(guest, kernel, daemon.address, service.log);
     await host.attach(daemon.busids);
     const failures = await host.settle(daemon.expected, words.length > 0 ? 0 : LINGER_MS);

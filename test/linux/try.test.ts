@@ -34,6 +34,8 @@ describe('m8hub try', () => {
     execFileSync('chown', ['-R', `${NOBODY}`, home]);
     const link = 'cp -al "$0" "$1" 2>/dev/null || cp -a "$0" "$1"';
     execFileSync('sh', ['-c', link, (await hardwareOf('6.1')).kernel.root, cache]);
+    // The user must be able to renew the copy's manifest, or each run would read all its files.
+    execFileSync('find', [cache, '-maxdepth', '1', '-exec', 'chown', `${NOBODY}`, '{}', '+']);
     env = { HOME: home, TMPDIR: temporary, PATH: `${prefix}/bin:/usr/bin:/bin`, GREETING: 'two\n"lines"' };
   });
 

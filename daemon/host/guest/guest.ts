@@ -1,6 +1,6 @@
 /** A Linux under QEMU that sees this machine's files. It runs only BusyBox of its own, and takes orders from here. */
 import { type ChildProcess, spawn } from 'node:child_process';
-import { renameSync, rmSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { printable } from '../../../firmware/text.js';
@@ -87,8 +87,8 @@ export class Guest {
       void work.then(resolve, reject).finally(() => this.waiting.delete(reject));
     });
 
-  /** In place of `boot`: waits for the initramfs, and has QEMU save the PC. If that fails, there is no file. */
-  async save(path: string): Promise<void> {
+  /** In place of `boot`: waits for the initramfs, and has QEMU save the PC. Gives whether the file is whole. */
+  async save(path: string): Promise<boolean> {
     await this.shells.quick.run(':');
     const monitor = this.qemu.stdio[MONITOR_FD] as Socket;
     const part = `${path}.part`;
@@ -96,7 +96,8 @@ export class Guest {
       qmp_capabilities: {},
       'migrate-set-capabilities': { capabilities: [{ capability: 'events', state: true }] },
       'migrate-set-parameters': { 'max-bandwidth': 2 ** 40 },
-      migrate: { uri: `exec:cat >${quoted(part)}` },
+      // QEMU has completed once the pipe has taken all, even if cat then finds the disk full.
+      migrate: { uri: `exec:cat >${quoted(part)} && mv ${quoted(part, path)}` },
     };
     for (const [execute, values] of Object.entries(orders))
       monitor.write(JSON.stringify({ execute, arguments: values }));
@@ -111,8 +112,7 @@ export class Guest {
     // cat holds QEMU's standard error open until it has written all.
     monitor.write(JSON.stringify({ execute: 'quit' }));
     await this.ended;
-    if (completed && this.qemu.exitCode === 0) renameSync(part, path);
-    else rmSync(part, { force: true });
+    return completed && this.qemu.exitCode === 0 && existsSync(path);
   }
 
   async boot(): Promise<void> {

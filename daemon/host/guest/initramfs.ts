@@ -1,12 +1,12 @@
 /** What a guest starts with: BusyBox, and the modules with which it reaches this machine. */
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { UserError } from '../../base/errors.js';
 import { cached, digestOf, stampOf } from './cache.js';
 import type { Kernel } from './kernel.js';
 import { deviceOf } from './qemu.js';
-import { decompress, findProgram, needPrograms, output } from './programs.js';
+import { findProgram, needPrograms, output, readDecompressed } from './programs.js';
 
 /** Where a guest has BusyBox, and what else is its own. */
 export const OWN_FOLDER = '/run/guest';
@@ -42,7 +42,7 @@ async function makeInitramfs(tree: string, kernel: Kernel, busybox: string, sign
   for (const path of await librariesOf(busybox)) copyFileSync(path, place(path));
   for (const [index, path] of kernel.firstModules.entries()) {
     const name = `${index}`.padStart(2, '0') + basename(path).replace(/\.ko.*/, '');
-    writeFileSync(place(`modules/${name}`), await decompress(readFileSync(path), signal));
+    writeFileSync(place(`modules/${name}`), await readDecompressed(path, signal));
   }
   writeFileSync(place('init'), INIT, { mode: 0o755 });
   const input = Buffer.from(readdirSync(tree, { recursive: true }).sort().join('\n'));

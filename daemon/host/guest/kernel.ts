@@ -5,9 +5,9 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { printable } from '../../../firmware/text.js';
 import { UserError } from '../../base/errors.js';
 import { parsePath } from '../../base/path.js';
-import { cached, cacheFolder, digestOf, stampOf } from './cache.js';
+import { CacheError, cached, cacheFolder, digestOf, stampOf } from './cache.js';
 import { releaseOf } from './image.js';
-import { download, type Errand, unpack } from './packages.js';
+import { download, type Errand, partsBeside, unpack } from './packages.js';
 import { mayAccess, needPrograms, output } from './programs.js';
 
 /** What a guest needs in order to reach this machine, each with the option that builds it. */
@@ -20,6 +20,7 @@ const DRIVERS = {
   overlay: 'OVERLAY_FS',
   'vhci-hcd': 'USBIP_VHCI_HCD',
 };
+type Driver = keyof typeof DRIVERS;
 /** Debian's and Ubuntu's. */
 const STOCK_PACKAGES = ['linux-image-amd64', 'linux-image-generic'];
 const BUILT_IMAGE = 'arch/x86/boot/bzImage';
@@ -46,6 +47,24 @@ export async function askModprobe({ root, release }: Modules, ...words: string[]
   return answer.toString().split('\n').filter(Boolean);
 }
 
+/** Says why modprobe does not know these drivers: a part of the kernel may be missing, or they were never built. */
+function whyMissing(drivers: readonly Driver[], kernel: Modules): string {
+  const { root, release } = kernel;
+  const folder = modulesFolder(kernel);
+  if (!existsSync(join(folder, 'modules.builtin'))) {
+    return `modules.builtin is missing from its modules, so it is not known to have ${drivers.join(', ')}`;
+  }
+  const configFile = [join(folder, 'config'), join(root, `boot/config-${release}`)].find((path) => mayAccess(path));
+  const config = configFile ? readFileSync(configFile, 'utf8').split('\n') : [];
+  const options = drivers.map((name) => `CONFIG_${DRIVERS[name]}`);
+  const unset = options.filter((option) => !config.includes(`${option}=m`));
+  if (unset.length > 0) return `a guest's kernel needs ${unset.join(', ')}`;
+  return (
+    `it was built with ${drivers.join(', ')}, which depmod has not found among its modules; a package of them may be ` +
+    `missing, such as Debian's linux-modules, Ubuntu's linux-modules-extra or Fedora's kernel-modules-extra`
+  );
+}
+
 async function kernelOf(image: string, roots: readonly string[]): Promise<Kernel> {
   const release = releaseOf(image);
   const root = roots.find((one) => existsSync(join(modulesFolder({ root: one, release }), 'modules.dep.bin')));
@@ -53,11 +72,10 @@ async function kernelOf(image: string, roots: readonly string[]): Promise<Kernel
     const places = [...new Set(roots.map((one) => modulesFolder({ root: one, release })))].join(' or ');
     throw new UserError(printable(`${image}: its modules are not in ${places}, or depmod has not been run there`));
   }
-  const answers = await Promise.all(Object.keys(DRIVERS).map((name) => askModprobe({ root, release }, '-D', name)));
-  const missing = Object.values(DRIVERS).filter((_, index) => answers[index].length === 0);
-  if (missing.length > 0) {
-    throw new UserError(printable(`${image}: a guest's kernel needs CONFIG_${missing.join(', CONFIG_')}`));
-  }
+  const drivers = Object.keys(DRIVERS) as Driver[];
+  const answers = await Promise.all(drivers.map((name) => askModprobe({ root, release }, '-D', name)));
+  const missing = drivers.filter((_, index) => answers[index].length === 0);
+  if (missing.length > 0) throw new UserError(printable(`${image}: ${whyMissing(missing, { root, release })}`));
   const files = answers.flat().flatMap((line) => /^insmod (.*\.ko(?:\.\w+)?)(?: |$)/.exec(line)?.[1] ?? []);
   return { image, release, root, firstModules: [...new Set(files)] };
 }
@@ -69,11 +87,16 @@ function imageIn(root: string, release: string): string | undefined {
 }
 
 function installedIn(root: string, name: string): Promise<Kernel> {
-  const modules = join(root, 'lib/modules');
+  // Packages that were only unpacked have no link from lib to usr/lib.
+  const base = existsSync(join(root, 'lib/modules')) ? root : join(root, 'usr');
+  const modules = join(base, 'lib/modules');
   const releases = existsSync(modules) ? readdirSync(modules) : [];
   const newestFirst = releases.sort((one, other) => other.localeCompare(one, 'en', { numeric: true }));
-  const image = newestFirst.map((release) => imageIn(root, release)).find(Boolean);
-  if (image) return kernelOf(image, [root]);
+  const image = newestFirst.map((release) => imageIn(root, release) ?? imageIn(base, release)).find(Boolean);
+  if (image) return kernelOf(image, [base]);
+  if (releases.length > 0) {
+    throw new UserError(printable(`${name}: this has the modules of ${newestFirst[0]}, but not its image, vmlinuz`));
+  }
   throw new UserError(printable(`${name}: this holds neither ${BUILT_IMAGE}, nor boot/vmlinuz-* with lib/modules`));
 }
 
@@ -100,11 +123,25 @@ async function builtIn(folder: string, { signal }: Errand): Promise<Kernel> {
 }
 
 async function packaged(names: readonly string[], why: string, errand: Errand): Promise<Kernel> {
-  const root = await cached(names[0], 'apt', (folder) => {
-    errand.tell(`${why}the kernel's package is fetched, once, into ${cacheFolder()}`);
+  const root = await cached(names[0], 'apt', (folder, damaged) => {
+    if (damaged) errand.tell(printable(`${damaged} is damaged or missing, so the kernel's package is fetched again`));
+    else errand.tell(`${why}the kernel's package is fetched, once, into ${cacheFolder()}`);
     return download(names, folder, errand);
   });
   return installedIn(root, names[0]);
+}
+
+async function packagedIn(path: string, errand: Errand): Promise<Kernel> {
+  const { files, missing } = await partsBeside(path, errand);
+  try {
+    const root = await cached(`deb-${digestOf(path)}`, stampOf(files), (folder) => unpack(files, folder, errand));
+    return await installedIn(root, path);
+  } catch (error) {
+    // A part may hold nothing that a guest needs, so one that is missing matters only now.
+    if (missing.length === 0 || !(error instanceof UserError) || error instanceof CacheError) throw error;
+    const cure = `in ${dirname(path)}, run: apt-get download ${missing.join(' ')}`;
+    throw new UserError(`${error.message}; other packages of this kernel are missing, so ${printable(cure)}`);
+  }
 }
 
 async function chosen(choice: string, errand: Errand): Promise<Kernel> {
@@ -120,10 +157,7 @@ async function chosen(choice: string, errand: Errand): Promise<Kernel> {
   if (statSync(path).isDirectory()) {
     return existsSync(join(path, BUILT_IMAGE)) ? builtIn(path, errand) : installedIn(path, path);
   }
-  if (path.endsWith('.deb')) {
-    const root = await cached(`deb-${digestOf(path)}`, stampOf([path]), (folder) => unpack([path], folder, errand));
-    return installedIn(root, path);
-  }
+  if (path.endsWith('.deb')) return packagedIn(path, errand);
   const [, build] = /^(.*)\/arch\/x86(?:_64)?\/boot\/bzImage$/s.exec(path) ?? [];
   if (build) return builtIn(build, errand);
   const above = basename(path) === 'vmlinuz' ? path.replace(/\/lib\/modules\/[^/]+\/vmlinuz$/, '/') : path;

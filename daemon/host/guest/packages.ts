@@ -1,15 +1,15 @@
 /** Kernels from Debian's and Ubuntu's packages. They are unpacked and never installed, so this needs no root. */
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { printable } from '../../../firmware/text.js';
 import { UserError } from '../../base/errors.js';
-import { findProgram, needPrograms, output } from './programs.js';
+import { CacheError, checkRoom, checkWritable } from './cache.js';
+import { type Dependency, type Package, parseControl, partsOf } from './parts.js';
+import { findProgram, mayAccess, needPrograms, output } from './programs.js';
 
-/** The packages that a kernel is split into. */
-const PART = /^[ |]*Depends: (linux-(?:image|binary|modules)\S*)/gm;
-/** A bar before a dependency makes the next its alternative. */
-const ALTERNATIVES = /^( \|Depends: .*\n)(?: \|.*\n| {4}.*\n)*.*/gm;
 const PROGRESS_MS = 250;
+/** About what apt's lists and its indexes of them take. `apt-get update` may never end on a disk that fills. */
+const LISTS_BYTES = 150e6;
 
 export interface Errand {
   readonly signal?: AbortSignal;
@@ -17,7 +17,11 @@ export interface Errand {
   readonly tell: (text: string, share?: number) => void;
 }
 
-/** Leaves boot/ and lib/modules/ in `root`, as an installation would. */
+function sum(numbers: readonly number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}
+
+/** Leaves the kernel's files in `root`, with its modules in lib/modules, as an installation would. */
 export async function unpack(files: readonly string[], root: string, { signal, tell }: Errand): Promise<void> {
   const [dpkg, depmod] = needPrograms('dpkg-deb', 'depmod');
   mkdirSync(join(root, 'usr/lib'), { recursive: true });
@@ -25,32 +29,41 @@ export async function unpack(files: readonly string[], root: string, { signal, t
     tell(`unpacking ${basename(file)}`);
     await output(dpkg, ['--extract', file, root], { signal });
   }
+  // Once installed, /lib and /usr/lib are one folder, so each package may use either.
+  const [modules, usrModules] = ['lib/modules', 'usr/lib/modules'].map((name) => join(root, name));
   if (!existsSync(join(root, 'lib'))) symlinkSync('usr/lib', join(root, 'lib'));
-  const modules = join(root, 'lib/modules');
+  else if (existsSync(usrModules)) {
+    cpSync(usrModules, modules, { recursive: true, verbatimSymlinks: true });
+    rmSync(usrModules, { recursive: true });
+  }
   const [release] = existsSync(modules) ? readdirSync(modules) : [];
   if (!release) throw new UserError(printable(`${files.map((file) => basename(file)).join(', ')}: holds no kernel`));
   await output(depmod, ['-b', root, release], { signal });
 }
 
-/** The first of these that apt knows, and the parts that it depends on. `describe` gives what `apt-cache depends` does. */
-export async function partsOf(
-  names: readonly string[],
-  describe: (name: string) => Promise<string>,
-): Promise<string[]> {
-  for (const first of names) {
-    const parts = new Set([first]);
-    for (const name of parts) {
-      const text = await describe(name);
-      // A name that other packages only provide comes in angle brackets.
-      if (!text.startsWith(name)) parts.delete(name);
-      for (const [, part] of text.replace(ALTERNATIVES, '$1').matchAll(PART)) parts.add(part);
-    }
-    if (parts.size > 0) return [...parts];
+/** The files of this package and of the other parts of its kernel that lie beside it, and the parts that do not. */
+export async function partsBeside(path: string, { signal }: Errand): Promise<{ files: string[]; missing: string[] }> {
+  const [dpkg] = needPrograms('dpkg-deb');
+  const folder = dirname(path);
+  const neighbours = mayAccess(folder) ? readdirSync(folder).sort().reverse() : [];
+
+  async function read(file: string): Promise<Package & { file: string }> {
+    const found = parseControl((await output(dpkg, ['--field', file], { signal })).toString());
+    if (!found) throw new UserError(printable(`${file}: this package has no name`));
+    return { ...found, file };
   }
-  throw new UserError(`apt knows no package ${names.join(' or ')}`);
+
+  const { parts, missing } = await partsOf(await read(path), async ({ name, version }) => {
+    for (const neighbour of neighbours.filter((one) => one.startsWith(`${name}_`) && one.endsWith('.deb'))) {
+      const part = await read(join(folder, neighbour));
+      if (version === undefined || part.version === version) return part;
+    }
+    return undefined;
+  });
+  return { files: parts.map(({ file }) => file), missing };
 }
 
-/** Fetches the first of these packages that apt knows, with the parts that it depends on, and unpacks them. */
+/** Fetches the first of these packages that apt knows, with the other parts of its kernel, and unpacks them. */
 export async function download(names: readonly string[], root: string, errand: Errand): Promise<void> {
   const { signal, tell } = errand;
   const [aptGet, aptCache] = ['apt-get', 'apt-cache'].map(findProgram);
@@ -60,45 +73,72 @@ export async function download(names: readonly string[], root: string, errand: E
         '(on Fedora: sudo dnf install kernel-modules-extra)',
     );
   }
+  needPrograms('dpkg-deb', 'depmod');
   const [files, lists] = ['files', 'lists'].map((name) => join(root, name));
   for (const folder of [files, join(lists, 'partial')]) mkdirSync(folder, { recursive: true });
   const settings: string[] = [];
   const apt = async (program: string, ...words: string[]): Promise<string> =>
     (await output(program, [...settings, ...words], { signal, cwd: files })).toString();
 
+  async function find({ name, version }: Dependency): Promise<Package | undefined> {
+    // apt takes a name that it does not know as a pattern, which may match others.
+    const exactly = `^${name.replace(/[.+]/g, '\\$&')}$${version ? `=${version}` : ''}`;
+    return parseControl(await apt(aptCache!, 'show', '--no-all-versions', exactly).catch(() => ''));
+  }
+
+  async function findParts(): Promise<Package[]> {
+    for (const name of names) {
+      const first = await find({ name });
+      if (!first) continue;
+      const { parts, missing } = await partsOf(first, find);
+      if (missing.length === 0) return parts;
+      throw new UserError(printable(`${name} needs ${missing.join(' and ')}, which apt does not know`));
+    }
+    throw new UserError(`apt knows no package ${names.join(' or ')}`);
+  }
+
   async function fetch(): Promise<void> {
-    const parts = await partsOf(names, (name) =>
-      apt(aptCache!, 'depends', '--important', `^${name.replace(/[.+]/g, '\\$&')}$`).catch(() => ''),
-    );
-    const listed = await apt(aptGet!, 'download', '--print-uris', ...parts);
-    const bytes = [...listed.matchAll(/^'.*' \S+ (\d+)/gm)].reduce((sum, [, size]) => sum + Number(size), 0);
+    const parts = await findParts();
+    const bytes = sum(parts.map((part) => part.bytes));
+    checkRoom(bytes + sum(parts.map((part) => part.installedBytes)));
     const what = `downloading ${Math.ceil(bytes / 1e6)} MB`;
     const sizeOf = (name: string): number => statSync(join(files, name), { throwIfNoEntry: false })?.size ?? 0;
-    const show = (): void => tell(what, readdirSync(files).reduce((sum, name) => sum + sizeOf(name), 0) / bytes);
+    const show = (): void => tell(what, sum(readdirSync(files).map(sizeOf)) / bytes);
     show();
     const timer = setInterval(show, PROGRESS_MS);
-    await apt(aptGet!, 'download', ...parts).finally(() => clearInterval(timer));
+    const wanted = parts.map(({ name, version }) => `${name}=${version}`);
+    await apt(aptGet!, 'download', ...wanted).finally(() => clearInterval(timer));
     tell(what, 1);
   }
 
-  try {
-    await fetch().catch(async () => {
-      // A container has no lists, and old ones name files that have gone. Only root may renew the system's.
+  /** A container has no lists, and old ones name files that have gone. Only root may renew the system's. */
+  async function renewLists(): Promise<void> {
+    for (const name of readdirSync(files)) rmSync(join(files, name));
+    checkRoom(LISTS_BYTES);
+    tell('fetching fresh lists of packages');
+    settings.push('-o', `Dir::State::Lists=${lists}`, '-o', `Dir::Cache=${lists}`);
+    await apt(aptGet!, 'update', '--error-on=any').catch((error: Error) => {
       signal?.throwIfAborted();
-      tell('fetching fresh lists of packages');
-      for (const name of readdirSync(files)) rmSync(join(files, name));
-      settings.push('-o', `Dir::State::Lists=${lists}`, '-o', `Dir::Cache=${lists}`);
-      await apt(aptGet, 'update', '--error-on=any').catch((error: Error) =>
-        signal?.aborted ? 0 : tell(error.message),
-      );
+      checkWritable(root);
+      tell(error.message);
+    });
+  }
+
+  try {
+    await fetch().catch(async (error: unknown) => {
+      signal?.throwIfAborted();
+      if (error instanceof CacheError) throw error;
+      checkWritable(root);
+      await renewLists();
       await fetch();
     });
   } catch (error) {
     signal?.throwIfAborted();
-    if (!(error instanceof UserError)) throw error;
+    if (!(error instanceof UserError) || error instanceof CacheError) throw error;
     throw new UserError(`no kernel: ${error.message}; give --kernel, or run: sudo apt install ${names[0]}`);
   }
+  rmSync(lists, { recursive: true });
   const paths = readdirSync(files).map((name) => join(files, name));
   await unpack(paths, root, errand);
-  for (const folder of [files, lists]) rmSync(folder, { recursive: true });
+  rmSync(files, { recursive: true });
 }

@@ -1,6 +1,6 @@
 /** The programs of this machine that a guest is made with. */
 import { spawn } from 'node:child_process';
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { printable } from '../../../firmware/text.js';
@@ -73,9 +73,10 @@ export async function output(path: string, words: readonly string[], options: Ru
 
 const COMPRESSORS = { xz: 'fd377a585a00', zstd: '28b52ffd', gzip: '1f8b' } as const;
 
-/** Bytes that are in none of the three forms that distributions use come back as they are. */
-export async function decompress(bytes: Buffer, signal?: AbortSignal): Promise<Buffer> {
+/** A file that is in none of the three forms that distributions use is given as it is. */
+export async function readDecompressed(path: string, signal?: AbortSignal): Promise<Buffer> {
+  const bytes = readFileSync(path);
   const start = bytes.toString('hex', 0, 6);
   const name = (['xz', 'zstd', 'gzip'] as const).find((one) => start.startsWith(COMPRESSORS[one]));
-  return name ? output(needPrograms(name)[0], ['-dc'], { input: bytes, signal }) : bytes;
+  return name ? output(needPrograms(name)[0], ['-dc', '--force', path], { signal }) : bytes;
 }

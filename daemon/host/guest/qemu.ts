@@ -82,7 +82,7 @@ export function qemuArguments({ kernel, initramfs, state, kvm, shares, network }
       ...['-chardev', `socket,id=${port},fd=${FIRST_FD + number}`],
       ...['-device', `${number < TERMINALS ? 'virtconsole' : 'virtserialport'},chardev=${port},nr=${number}`],
     ]),
-    ...['-chardev', `socket,id=monitor,fd=${MONITOR_FD}`, '-mon', 'chardev=monitor,mode=control'],
+    ...['-chardev', `socket,id=monitor,fd=${MONITOR_FD}`, '-qmp', 'chardev:monitor'],
     ...(state ? ['-incoming', `exec:cat ${quoted(state)}`] : []),
     ...folder('root', '/', 'readonly=on'),
     ...shares.flatMap((path, index) => folder(`share${index}`, path)),
