@@ -1,12 +1,16 @@
 /** The life of the daemon's process: start, reload on SIGHUP, and a clean end on SIGTERM or Ctrl-C. */
-import { type Flags, loadSettings } from './config/settings.js';
+import { type Flags, loadSettings, reloadSettings } from './config/settings.js';
 import { isUsersMistake } from '../base/errors.js';
 import { Service } from './service.js';
 import { Notifier } from './systemd.js';
 
 export async function runDaemon(flags: Flags): Promise<void> {
   // Reading the settings changes nothing and gives no signal a turn, so one that comes meanwhile simply ends the process.
-  const service = new Service(() => loadSettings(flags));
+  const service = new Service(
+    () => loadSettings(flags),
+    undefined,
+    (signal) => reloadSettings(flags, signal),
+  );
   const signalled = new Promise<string>((resolve) =>
     ['SIGINT', 'SIGTERM'].forEach((name) => process.on(name, resolve)),
   );

@@ -5,7 +5,7 @@ import type { Log } from '../../usbip/log.js';
 import type { ServiceSettings } from './config/settings.js';
 import type { Controlled } from './control/commands.js';
 import { listenForControl } from './control/server.js';
-import { isUsersMistake } from '../base/errors.js';
+import { isUsersMistake, UserError } from '../base/errors.js';
 import { Daemon } from './hubs/daemon.js';
 import { configureLog, createLog } from '../base/log.js';
 import { inheritedSockets } from './systemd.js';
@@ -18,15 +18,17 @@ export class Service implements Controlled {
   private readonly settings: ServiceSettings;
   private readonly relog: (settings: ServiceSettings) => void;
   private readonly doors: { close(): void }[] = [];
-  private stopped = false;
+  private readonly stopping = new AbortController();
   private lastReload: Promise<unknown> = Promise.resolve();
   private waitingReload: Promise<void> | undefined;
 
   constructor(
     /** Reads the settings as they are now. */
-    private readonly load: () => ServiceSettings,
+    load: () => ServiceSettings,
     /** Where the log goes, if not to the console. */
     output?: Writable,
+    /** Reads them for a reload, if that is done in another way. */
+    private readonly loadAgain: (signal: AbortSignal) => ServiceSettings | Promise<ServiceSettings> = load,
   ) {
     this.settings = load();
     const log = (this.log = createLog(this.settings.log, output));
@@ -65,16 +67,17 @@ export class Service implements Controlled {
   };
 
   async stop(): Promise<void> {
-    this.stopped = true;
+    this.stopping.abort(new UserError('the daemon is stopping'));
     for (const door of this.doors.splice(0)) door.close();
     await this.daemon.stop();
   }
 
   private async reread(): Promise<void> {
     const { settings, log } = this;
-    if (this.stopped) return;
+    const { signal } = this.stopping;
+    if (signal.aborted) return;
     try {
-      const fresh = this.load();
+      const fresh = await this.loadAgain(signal);
       await this.daemon.configure(fresh);
       this.relog(fresh);
       if (fresh.control !== settings.control) log.warn('the control socket moves only when the daemon is restarted');

@@ -1,6 +1,7 @@
 /** Puts the flags on top of the configuration file, and loads what they name. */
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { STANDARD_OUTPUT } from '../../../firmware/destination.js';
 import { systemCause } from '../../../firmware/files.js';
 import { type Firmware, FirmwareError } from '../../../firmware/firmware.js';
@@ -58,6 +59,26 @@ function flag<T>(name: string, parse: Parser<T>, value: unknown): T | undefined 
 }
 
 export function loadSettings(flags: Flags): ServiceSettings {
+  const { hubLoaders, ...common } = readSettings(flags);
+  return { ...common, hubs: hubLoaders.map((load) => load()) };
+}
+
+/**
+ * The same for a daemon that is running. Assembling other firmware for each of many hubs takes seconds, so the event
+ * loop runs between hubs: hosts are served meanwhile, and systemd's watchdog is fed.
+ */
+export async function reloadSettings(flags: Flags, signal?: AbortSignal): Promise<ServiceSettings> {
+  const { hubLoaders, ...common } = readSettings(flags);
+  const hubs: HubSettings[] = [];
+  for (const load of hubLoaders) {
+    hubs.push(load());
+    await nextTurn();
+    signal?.throwIfAborted();
+  }
+  return { ...common, hubs };
+}
+
+function readSettings(flags: Flags): Omit<ServiceSettings, 'hubs'> & { hubLoaders: (() => HubSettings)[] } {
   const file = flag('--config', parsePath, flags.config);
   const config = file === undefined ? {} : readConfig(file);
   const configured = Object.entries(config.hubs ?? {});
@@ -80,7 +101,11 @@ export function loadSettings(flags: Flags): ServiceSettings {
       format: flag('--log-format', parseLogFormat, flags.logFormat) ?? config.log?.format ?? 'text',
       ...([flags.capture, flags.trace, flags.record].includes(STANDARD_OUTPUT) && { toStderr: true }),
     },
-    hubs: hubs.map(([busid, hub], index) => hubSettings(file ?? '', busid, hub, index === 0 ? flags : {}, firmwareAt)),
+    hubLoaders: hubs.map(
+      ([busid, hub], index) =>
+        () =>
+          hubSettings(file ?? '', busid, hub, index === 0 ? flags : {}, firmwareAt),
+    ),
   };
 }
 

@@ -61,8 +61,8 @@ export class Daemon {
   /** Starts, or goes over to new settings. If it rejects, nothing has changed. */
   configure(settings: DaemonSettings): Promise<void> {
     return this.inTurn(async (signal) => {
-      const inUse = [...this.hubs.values()].map(({ firmware }) => firmware);
-      const hubs = reuseFirmware(settings.hubs, inUse);
+      const hubs = await reuseFirmware(settings.hubs, this.hubs);
+      signal.throwIfAborted();
       const changed = hubs.filter((hub) => this.hubs.get(hub.busid)?.differsFrom(hub) ?? true);
       const identities = await tryOutAll(changed, signal);
       checkRecordings(hubs);

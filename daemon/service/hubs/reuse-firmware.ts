@@ -1,16 +1,21 @@
-/** A reload reads all firmware anew. What has not changed is replaced by the copy that hubs run already. */
+/** A reload reads all firmware anew. What has not changed is replaced by the copy that its hubs run already. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Firmware } from '../../../firmware/firmware.js';
-import type { HubSettings } from './served-hub.js';
+import type { HubSettings, ServedHub } from './served-hub.js';
 
-/** Comparing symbols and lines takes milliseconds, so it is done once for each firmware and not for each hub. */
-export function reuseFirmware(hubs: readonly HubSettings[], inUse: readonly Firmware[]): HubSettings[] {
-  const candidates = [...new Set(inUse)];
-  const reused = new Map<Firmware, Firmware | undefined>();
+/** Comparing symbols and lines takes milliseconds, so each pair is compared once, and the event loop runs in between. */
+export async function reuseFirmware(
+  hubs: readonly HubSettings[],
+  served: ReadonlyMap<string, ServedHub>,
+): Promise<HubSettings[]> {
+  const reused = new Map<Firmware, Firmware>();
   for (const fresh of new Set(hubs.map(({ firmware }) => firmware))) {
-    const equal = (old: Firmware): boolean =>
-      isDeepStrictEqual(old.image, fresh.image) && isDeepStrictEqual(old, fresh);
-    reused.set(fresh, candidates.find(equal));
+    const users = hubs.filter(({ firmware }) => firmware === fresh);
+    for (const old of new Set(users.flatMap(({ busid }) => served.get(busid)?.firmware ?? []))) {
+      if (isDeepStrictEqual(old, fresh)) reused.set(fresh, old);
+      await nextTurn();
+    }
   }
   return hubs.map((hub) => ({ ...hub, firmware: reused.get(hub.firmware) ?? hub.firmware }));
 }

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { loadSettings } from '../../../../daemon/service/config/settings.js';
+import { loadSettings, reloadSettings } from '../../../../daemon/service/config/settings.js';
 import { isUsersMistake } from '../../../../daemon/base/errors.js';
 import { scratch } from '../../../support/scratch.js';
 
@@ -211,5 +211,25 @@ describe('the settings', () => {
       }),
       { seed: 8, numRuns: 200 * Number(process.env.FUZZ ?? 1) },
     );
+  });
+});
+
+describe('the settings of a reload', () => {
+  const file = scratch();
+  const flags = () => ({ config: file('m8hub.toml', 'hubs.1-1.firmware = "a.asm"\nhubs.1-2.firmware = "b.asm"') });
+  beforeEach(() => ['a.asm', 'b.asm'].forEach((name) => file(name, ' halt')));
+
+  it('are those of a start, but the event loop runs between one hub and the next', async () => {
+    setImmediate(() => file('b.asm', ' nop\n halt'));
+    const settings = await reloadSettings(flags());
+    expect([...settings.hubs[1].firmware.image]).to.eql([0x20, 0x00]);
+    expect(settings).to.eql(loadSettings(flags()));
+  });
+
+  it('are given up when the daemon stops', async () => {
+    const stopping = new AbortController();
+    const outcome = reloadSettings(flags(), stopping.signal).catch((error) => error);
+    stopping.abort('stopping');
+    expect(await outcome).to.equal('stopping');
   });
 });
