@@ -2,7 +2,7 @@
 import { connect, isIPv6, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describeDevice, type Description } from '../descriptors/describe.js';
-import { controlTransfer, type Result } from '../descriptors/transfer.js';
+import { controlTransfer, type Result, Status, type Transfer } from '../descriptors/transfer.js';
 import { encodeOpening, type Opening, readImported, readList } from './handshake.js';
 import { LIMITS, type Limits } from './limits.js';
 import { describeSocketError, watchPeer } from './liveness.js';
@@ -27,6 +27,8 @@ const SILENCE = {
   list: 'is it a USB/IP exporter? Some give no list, and their devices must be named by bus id',
 };
 const IMPORT_AGAIN_MS = 100;
+/** How often a request for a descriptor may time out before the device is given up. */
+const MOST_TIMEOUTS = 3;
 
 /** The error for the caller: its own reason if it gave up, or else the cause under the name of what was asked for. */
 function rejection(cause: unknown, { host, port }: Address, busid?: string, signal?: AbortSignal): unknown {
@@ -155,13 +157,33 @@ async function openAgain(
   return undefined;
 }
 
+/** Unlinks a request that takes too long. An answer that crosses the unlink still counts. */
+async function ask(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined;
+  const result = await new Promise<Result>((resolve) => {
+    timer = setTimeout(requester.submit(transfer, resolve), timeoutMs);
+  });
+  clearTimeout(timer);
+  return result.status === Status.Unlinked ? { ...result, status: Status.TimedOut } : result;
+}
+
+/**
+ * After a timeout, Linux enumerates the device again. An exporter sees no reset then, only the request once more. A new
+ * connection would not do: some devices miss a request on each.
+ */
+async function askUntilAnswered(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    const result = await ask(requester, transfer, timeoutMs);
+    if (result.status !== Status.TimedOut || tries === MOST_TIMEOUTS) return result;
+  }
+}
+
 /** An exporter's record cannot stand in for this: after `usbip bind` it is blank. */
-async function describe(requester: Requester): Promise<Description> {
+async function describe(requester: Requester, { requestMs }: Limits): Promise<Description> {
   const reading = describeDevice();
   for (let next = reading.next(); ;) {
     if (next.done) return next.value;
-    const transfer = controlTransfer(next.value);
-    next = reading.next(await new Promise<Result>((resolve) => requester.submit(transfer, resolve)));
+    next = reading.next(await askUntilAnswered(requester, controlTransfer(next.value), requestMs));
   }
 }
 
@@ -178,8 +200,7 @@ export async function importDevice(
 ): Promise<RemoteDevice> {
   const all = { ...LIMITS, ...limits };
   const { requester, record } = await open(address, busid, signal, all);
-  const giveUp = (): void => requester.close(`the descriptors did not come within ${all.descriptorsMs} ms`);
-  const deadline = setTimeout(giveUp, all.descriptorsMs);
+  const giveUp = (): void => requester.close('given up');
   signal?.addEventListener('abort', giveUp);
   try {
     signal?.throwIfAborted();
@@ -188,7 +209,7 @@ export async function importDevice(
       throw new Error(`its speed is ${speed}, not low, full or high; plug it into a USB 2 port of the exporter`);
     }
     const importAgain = (closing: AbortSignal): Promise<Import | undefined> => openAgain(address, record, closing, all);
-    return new RemoteDevice({ requester, record }, speed, await describe(requester), {
+    return new RemoteDevice({ requester, record }, speed, await describe(requester, all), {
       limits: all,
       resets,
       importAgain,
@@ -198,7 +219,6 @@ export async function importDevice(
     requester.close(messageOf(cause));
     throw rejection(cause, address, busid, signal);
   } finally {
-    clearTimeout(deadline);
     signal?.removeEventListener('abort', giveUp);
   }
 }

@@ -25,8 +25,8 @@ export const LIMITS = {
   /** Devices in an exporter's list. */
   listedDevices: 4096,
   connectMs: 5_000,
-  /** For all the descriptors that an import reads. */
-  descriptorsMs: 10_000,
+  /** For one request for a descriptor, at an import: Linux's USB_CTRL_GET_TIMEOUT. */
+  requestMs: 5_000,
   /** How long a transfer is left to end by itself before an unlink follows it to the exporter. */
   unlinkGraceMs: 50,
   /** For an exporter to answer an unlink. After that the transfer ends without it. */

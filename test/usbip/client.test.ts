@@ -9,6 +9,8 @@ import { cleanUp, exporter, imported, type RawExporter, RECORD, rejection, serve
 
 type Script = (remote: RawExporter) => unknown;
 
+const IMPATIENT = { requestMs: 10, unlinkGraceMs: 0, unlinkMs: 10 };
+
 describe('USB/IP client: lists and imports', () => {
   afterEach(() => sinon.restore());
   afterEach(cleanUp);
@@ -108,6 +110,79 @@ describe('USB/IP client: lists and imports', () => {
     expect(device.configurations).to.deep.equal([padded]);
   });
 
+  describe('with a device that misses a request', () => {
+    const REQUESTS = ['100:18', '200:9', '200:75'];
+    let clock: sinon.SinonFakeTimers;
+    beforeEach(() => (clock = sinon.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] })));
+
+    function answer(remote: RawExporter, command) {
+      remote.answer(command, 0, (command.setup.wValue === 0x100 ? DEVICE : CONFIGURATION).subarray(0, command.length));
+    }
+
+    /** Linux waits 5 s for a request. */
+    async function awaitUnlink(remote: RawExporter, command) {
+      clock.tick(5000);
+      const unlink = await remote.command();
+      expect(unlink).to.include({ code: 2, target: command.seqnum });
+      return unlink;
+    }
+
+    /** Imports a device whose requests go to `handle`, and gives those requests. */
+    async function requestsOfImport(handle: (remote: RawExporter, command, index: number) => unknown) {
+      const asked = [];
+      const { address, remotes } = await exporter(async (remote) => {
+        await remote.grant();
+        for (;;) {
+          const command = await remote.command();
+          await handle(remote, command, asked.push(`${command.setup.wValue.toString(16)}:${command.length}`) - 1);
+        }
+      });
+      const device = await importDevice(address, '3-1');
+      device.close();
+      expect([device.configurations, remotes.length]).to.deep.equal([[CONFIGURATION], 1]);
+      return asked;
+    }
+
+    const misses: Record<string, (remote: RawExporter, command) => unknown> = {
+      'answers the unlink': async (remote, command) => remote.answerUnlink(await awaitUnlink(remote, command), -104),
+      'reports a timeout of its own': (remote, command) => remote.answer(command, -110),
+      async 'ignores the unlink'(remote, command) {
+        await awaitUnlink(remote, command);
+        clock.tick(1000);
+      },
+      async 'answers when the request has been given up'(remote, command) {
+        await awaitUnlink(remote, command);
+        clock.tick(1000);
+        answer(remote, command);
+      },
+    };
+    for (const [name, miss] of Object.entries(misses)) {
+      it(`asks again on the same connection, if the exporter ${name}`, async () => {
+        for (const [missed, request] of REQUESTS.entries()) {
+          const asked = await requestsOfImport((remote, command, index) =>
+            (index === missed ? miss : answer)(remote, command),
+          );
+          expect(asked).to.deep.equal(REQUESTS.toSpliced(missed, 0, request));
+        }
+      });
+    }
+
+    it('takes an answer that crosses the unlink, however long all the requests take together', async () => {
+      const asked = await requestsOfImport(async (remote, command) => {
+        const unlink = await awaitUnlink(remote, command);
+        answer(remote, command);
+        remote.answerUnlink(unlink, 0);
+      });
+      expect(asked).to.deep.equal(REQUESTS);
+    });
+
+    it('gives up at the third miss of one request', async () => {
+      const missed = sinon.spy(misses['answers the unlink']);
+      expect(await rejection(requestsOfImport(missed))).to.include('cannot read the device descriptor: timed out');
+      expect(missed.callCount).to.equal(3);
+    });
+  });
+
   it('refuses a bus id that would be cut short', async () => {
     const { address } = await exporter(() => {});
     expect(await rejection(importDevice(address, 'x'.repeat(32)))).to.include('at most 31 bytes');
@@ -123,7 +198,7 @@ describe('USB/IP client: lists and imports', () => {
 
   const silences: [string, object, Script][] = [
     ['no answer within 20 ms', { handshakeMs: 20 }, (remote) => remote.read(40)],
-    ['the descriptors did not come within 20 ms', { descriptorsMs: 20 }, granted((remote) => remote.command())],
+    ['cannot read the device descriptor: timed out', IMPATIENT, granted((remote) => remote.command())],
   ];
   for (const [cause, limits, script] of silences) {
     it(`gives up: ${cause}`, async () => {
