@@ -34,7 +34,7 @@ export class Endpoints {
   selected = 0;
   /** By index. */
   private readonly known = new Map<number, { readonly bytes: Uint8Array; readonly fields: Configuration }>();
-  /** By interface number, those that are not in their default setting. */
+  /** By interface number, the settings that the host has selected, in the order in which it did so. */
   private readonly alternates = new Map<number, number>();
   /** Linux takes an interface's endpoints away before it changes them, and a change that fails leaves it none. */
   private readonly disabled = new Set<number>();
@@ -98,9 +98,8 @@ export class Endpoints {
     if (whole && status === Status.Ok) this.select(value);
     const settings = this.settingsOf(this.selected).filter((one) => whole || one.bInterfaceNumber === number);
     if (status === Status.Ok) {
-      if (!whole && settings.some((one) => one.bAlternateSetting === wValue)) this.alternates.set(number, wValue);
-      this.disabled.delete(number);
-      return settings.flatMap(({ endpoints }) => endpoints.map(({ bEndpointAddress }) => bEndpointAddress));
+      const named = settings.flatMap(({ endpoints }) => endpoints.map(({ bEndpointAddress }) => bEndpointAddress));
+      return whole ? named : this.selectSetting(number, wValue, named);
     }
     // A request that names no setting changes nothing, and an interface that has only one may stall (9.4.10).
     const disables = whole
@@ -110,6 +109,23 @@ export class Endpoints {
     return [];
   }
 
+  /** Returns those of the interface's `addresses` that start afresh: all but those that stay with another interface. */
+  private selectSetting(number: number, value: number, addresses: readonly number[]): number[] {
+    const isElsewhere = (address: number): boolean => {
+      const owner = this.selectedSettings().find((setting) => endpointOf([setting], address));
+      return owner !== undefined && owner.bInterfaceNumber !== number;
+    };
+    const elsewhereBefore = addresses.filter(isElsewhere);
+    if (
+      this.settingsOf(this.selected).some((one) => one.bInterfaceNumber === number && one.bAlternateSetting === value)
+    ) {
+      this.alternates.delete(number);
+      this.alternates.set(number, value);
+    }
+    this.disabled.delete(number);
+    return addresses.filter((address) => !(elsewhereBefore.includes(address) && isElsewhere(address)));
+  }
+
   private settingsOf(configurationValue: number): readonly InterfaceDescriptor[] {
     for (const { fields } of this.known.values()) {
       if (fields.bConfigurationValue === configurationValue) return fields.interfaces;
@@ -117,14 +133,18 @@ export class Endpoints {
     return [];
   }
 
-  /** Setting 0 is an interface's default. Linux takes the first where there is none. */
+  /**
+   * Setting 0 is an interface's default. Linux takes the first where there is none. The setting that was selected last
+   * comes first, so that it gets an endpoint which two of them name.
+   */
   private selectedSettings(): InterfaceDescriptor[] {
     const chosen = new Map<number, InterfaceDescriptor>();
     for (const setting of this.settingsOf(this.selected)) {
       const { bInterfaceNumber: number, bAlternateSetting } = setting;
       if (!chosen.has(number) || bAlternateSetting === (this.alternates.get(number) ?? 0)) chosen.set(number, setting);
     }
-    return [...chosen.values()];
+    const order = [...this.alternates.keys()];
+    return [...chosen.values()].sort((a, b) => order.indexOf(b.bInterfaceNumber) - order.indexOf(a.bInterfaceNumber));
   }
 
   private learnDevice(bytes: Uint8Array): void {

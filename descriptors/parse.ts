@@ -139,16 +139,14 @@ function addSetting(settings: InterfaceDescriptor[], setting: InterfaceDescripto
   return setting;
 }
 
-/** Endpoint 0 does not count, nor one beyond `bNumEndpoints`, nor one whose address may be in use at the same time. */
-function addEndpoint(settings: InterfaceDescriptor[], setting: InterfaceDescriptor, added: EndpointDescriptor): void {
+/**
+ * Endpoint 0 does not count, nor one beyond `bNumEndpoints`, nor one that the setting has already. One that another
+ * interface has too is kept: which of the two Linux drops depends on its quirks for the device.
+ */
+function addEndpoint({ endpoints, bNumEndpoints }: InterfaceDescriptor, added: EndpointDescriptor): void {
   const address = added.bEndpointAddress;
-  if ((address & ENDPOINT_NUMBER) === 0 || setting.endpoints.length === setting.bNumEndpoints) return;
-  const taken = settings.some(
-    (one) =>
-      (one === setting || one.bInterfaceNumber !== setting.bInterfaceNumber) &&
-      one.endpoints.some((other) => isAt(other, address) || isAt(added, other.bEndpointAddress)),
-  );
-  if (!taken) setting.endpoints.push(added);
+  if ((address & ENDPOINT_NUMBER) === 0 || endpoints.length === bNumEndpoints) return;
+  if (!endpoints.some((other) => isAt(other, address) || isAt(added, other.bEndpointAddress))) endpoints.push(added);
 }
 
 /** Reads as much of a configuration as makes sense, passing over class and vendor descriptors. */
@@ -178,7 +176,7 @@ export function parseConfiguration(bytes: Uint8Array): Configuration {
     if (part[1] === DescriptorType.INTERFACE) {
       setting = isWhole(part, 'interface', INTERFACE_BYTES) ? addSetting(interfaces, parseInterface(part)) : undefined;
     } else if (part[1] === DescriptorType.ENDPOINT && isWhole(part, 'endpoint', ENDPOINT_BYTES) && setting) {
-      addEndpoint(interfaces, setting, parseEndpoint(part, offset));
+      addEndpoint(setting, parseEndpoint(part, offset));
     }
   }
   return {

@@ -1,5 +1,7 @@
 import { expect } from 'chai';
+import { checkEndpoints } from '../../descriptors/check.js';
 import { Endpoints } from '../../descriptors/endpoints.js';
+import { toFullSpeed } from '../../descriptors/full-speed.js';
 import { getDescriptor, request, type Setup, setConfiguration } from '../../descriptors/setup.js';
 import { controlTransfer, NO_DATA } from '../../descriptors/transfer.js';
 import { CONFIGURATION, DEVICE, fromHex } from './samples.js';
@@ -80,5 +82,61 @@ describe('Endpoints', () => {
     expect(observe(endpoints, request(1, 11, 1, 1))).to.have.members([0x83, 0x03]);
     expect(observe(endpoints, request(2, 1, 0, 0x81))).to.deep.equal([0x81]);
     expect(observe(endpoints, request(2, 3, 0, 0x81))).to.deep.equal([]);
+  });
+});
+
+describe('an endpoint that two interfaces name', () => {
+  /** IN 5 is a bulk endpoint in setting 1 of interface 0, and an interrupt endpoint in setting 1 of interface 1. */
+  const SHARED = fromHex(`
+    09 02 3b00 02 01 00 80 32
+    09 04 00 00 00 ff 00 00 00
+    09 04 00 01 01 ff 00 00 00  07 05 85 02 0002 00
+    09 04 01 00 00 ff 00 00 00
+    09 04 01 01 01 ff 00 00 00  07 05 85 03 0001 04
+  `);
+
+  function configured(configuration = SHARED) {
+    const endpoints = new Endpoints([configuration]);
+    endpoints.select(1);
+    const select = (number: number, setting: number) => observe(endpoints, request(1, 11, setting, number));
+    return { endpoints, select };
+  }
+
+  it('belongs to the setting that the host has selected, and of two such to the later', () => {
+    const { endpoints, select } = configured();
+    for (const [number, setting, type] of [
+      [1, 1, 'interrupt'],
+      [0, 1, 'bulk'],
+      [1, 1, 'interrupt'],
+      [1, 0, 'bulk'],
+    ] as const) {
+      select(number, setting);
+      expect([endpoints.enabled(0x85)?.type, endpoints.find(0x85)?.type]).to.deep.equal([type, type]);
+    }
+    select(0, 0);
+    expect(endpoints.enabled(0x85)).to.equal(undefined);
+  });
+
+  it('belongs to the first of two default settings, as in Linux', () => {
+    const { endpoints } = configured(SHARED.with(12, 1).with(21, 0).with(37, 1).with(46, 0));
+    expect(endpoints.enabled(0x85)?.type).to.equal('bulk');
+  });
+
+  it('starts afresh only at a request to the interface that has it or gets it', () => {
+    const { select } = configured();
+    expect([select(1, 1), select(0, 0), select(0, 1), select(0, 0)]).to.deep.equal([[0x85], [], [0x85], [0x85]]);
+  });
+
+  it('gets full-speed packets in both of its descriptors', () => {
+    const { bytes } = toFullSpeed(SHARED);
+    expect([bytes.slice(27, 34), bytes.slice(52)].map((part) => Buffer.from(part).toString('hex'))).to.deep.equal([
+      '07058502400000',
+      '07058503400001',
+    ]);
+  });
+
+  it('is still a flaw to the check', () => {
+    const flaws = checkEndpoints(SHARED).filter(({ expected }) => expected.includes('that no other endpoint has'));
+    expect(flaws.map(({ offset }) => offset)).to.deep.equal([54]);
   });
 });

@@ -75,7 +75,7 @@ describe('descriptor parser', () => {
     ['a short interface descriptor, with its endpoints', CONFIGURATION.with(19, 4), ['', '', '83 3']],
     ['endpoints beyond bNumEndpoints', CONFIGURATION.with(13, 2), ['81 1', '', '83 3']],
     ['endpoint 0', CONFIGURATION.with(24, 0x80), ['1 82', '', '83 3']],
-    ["another interface's endpoint", CONFIGURATION.with(63, 0x81), ['81 1 82', '', '3']],
+    ['an endpoint that its setting has already', CONFIGURATION.with(31, 0x81), ['81 82', '', '83 3']],
     ['a second setting with the same numbers', CONFIGURATION.with(55, 0), ['81 1 82', '']],
   ] as const) {
     it(`passes over ${name}, as Linux does`, () => {

@@ -162,10 +162,11 @@ export class DeviceDriver {
     return this.configurations[0].fields;
   }
 
-  /** Those of the first configuration's default settings. */
+  /** Those of the first configuration's default settings. Of two with one address, the first counts. */
   get endpoints(): EndpointDescriptor[] {
     const settings = this.configuration.interfaces.filter(({ bAlternateSetting }) => bAlternateSetting === 0);
-    return settings.flatMap(({ endpoints }) => endpoints);
+    const all = settings.flatMap(({ endpoints }) => endpoints);
+    return all.filter((one) => one === all.find(({ bEndpointAddress }) => bEndpointAddress === one.bEndpointAddress));
   }
 
   get interfaceNumbers(): number[] {
