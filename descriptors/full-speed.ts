@@ -1,4 +1,4 @@
-/** Rewrites a high-speed configuration for a full-speed bus (USB 2.0, 9.6.6), and says what cannot go there. */
+/** Says what of a high-speed configuration a full-speed bus cannot carry, and rewrites one for it (USB 2.0, 9.6.6). */
 import { isFeedback, sampleFrameBytes } from './audio.js';
 import { type EndpointDescriptor, type InterfaceDescriptor, parseConfiguration } from './parse.js';
 import type { TransferType } from './transfer.js';
@@ -25,6 +25,8 @@ export interface Misfit {
   readonly bConfigurationValue: number;
   readonly bInterfaceNumber: number;
   readonly bAlternateSetting: number;
+  /** Where the endpoint's descriptor is in its configuration. */
+  readonly offset: number;
   readonly reason: string;
 }
 
@@ -45,7 +47,6 @@ export interface Adapted {
   readonly bConfigurationValue: number;
   readonly bytes: Uint8Array;
   readonly fits: readonly Fit[];
-  readonly misfits: readonly Misfit[];
 }
 
 export function nameOf({ type, bEndpointAddress }: EndpointDescriptor): string {
@@ -111,13 +112,36 @@ export function toFullSpeed(original: Uint8Array): Adapted {
   const { bConfigurationValue, interfaces } = parseConfiguration(original);
   const fits = interfaces.flatMap((setting) => setting.endpoints.map((one) => fitOf(original, setting, one)));
   const bytes = Uint8Array.from(original);
-  const misfits: Misfit[] = [];
-  for (const { endpoint, setting, wMaxPacketSize, bInterval, misfit } of fits) {
+  for (const { endpoint, wMaxPacketSize, bInterval } of fits) {
     bytes.set([wMaxPacketSize & 0xff, wMaxPacketSize >> 8, bInterval], endpoint.offset + 4);
-    if (misfit === undefined) continue;
-    const { bInterfaceNumber, bAlternateSetting } = setting;
-    const reason = `${nameOf(endpoint)} of interface ${bInterfaceNumber}, setting ${bAlternateSetting}, ${misfit}`;
-    misfits.push({ bConfigurationValue, bInterfaceNumber, bAlternateSetting, reason });
   }
-  return { bConfigurationValue, bytes, fits, misfits };
+  return { bConfigurationValue, bytes, fits };
+}
+
+/** What cannot be carried of a device that is rewritten for full speed. */
+export function fullSpeedMisfits(configuration: Uint8Array): Misfit[] {
+  return misfitsOf(configuration, ({ misfit }) => misfit);
+}
+
+/** What cannot be carried of a device that keeps its own descriptors, and so may have several packets in a frame. */
+export function highSpeedMisfits(configuration: Uint8Array): Misfit[] {
+  const most = LARGEST_PACKET.isochronous;
+  return misfitsOf(configuration, ({ endpoint, misfit }) => {
+    const packets = MICROFRAMES / periodMicroframes(endpoint);
+    const bytes = periodBytes(endpoint);
+    if (misfit === undefined || bytes > most) return misfit;
+    if (packets * bytes <= most) return undefined;
+    return `needs ${packets} packets a frame, ${packets * bytes} bytes in all, and full speed allows ${most}`;
+  });
+}
+
+function misfitsOf(configuration: Uint8Array, whyNot: (fit: Fit) => string | undefined): Misfit[] {
+  const { bConfigurationValue, fits } = toFullSpeed(configuration);
+  return fits.flatMap((fit) => {
+    const cause = whyNot(fit);
+    if (cause === undefined) return [];
+    const { bInterfaceNumber, bAlternateSetting } = fit.setting;
+    const reason = `${nameOf(fit.endpoint)} of interface ${bInterfaceNumber}, setting ${bAlternateSetting}, ${cause}`;
+    return { bConfigurationValue, bInterfaceNumber, bAlternateSetting, offset: fit.endpoint.offset, reason };
+  });
 }

@@ -40,6 +40,10 @@ export function clearPortFeature(port: number, feature: number): Setup {
   return request(TO_PORT, Request.CLEAR_FEATURE, feature, port);
 }
 
+export function isGetPortStatus(setup: Setup | undefined): setup is Setup {
+  return isRequest(setup, DIRECTION_IN | TO_PORT, Request.GET_STATUS);
+}
+
 /** A hub resets a port on this request. A USB/IP exporter takes it to mean: reset the device. */
 export function isPortReset(setup: Setup | undefined): boolean {
   return isRequest(setup, TO_PORT, Request.SET_FEATURE) && setup?.wValue === PortFeature.PORT_RESET;

@@ -11,11 +11,14 @@ export interface RemoteSource {
   readonly address: Address;
   /** A bus id, or what to look for in the exporter's list: VID:PID, or `*`. */
   readonly busid: string;
+  /** A high-speed device is to be shown to the host as a full-speed one. */
+  readonly speed?: 'full';
 }
 
 export type Source = { readonly kind: 'loopback' } | { readonly kind: 'script'; readonly path: string } | RemoteSource;
 
 const FORMS = 'usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like, or loopback';
+const FULL_SPEED = 'speed=full';
 const URL_FORM = /^(?:usbip|tcp):\/\/([^/]+)\/+([!-.0-~]+)$/i;
 /** With no scheme, only its last part tells a device from a path. */
 const BARE_FORM = /^(?!\d+[/: ])([^/\s]+)(?:\/(\*|(?:0x)?[\da-f]{4}:(?:0x)?[\da-f]{4})|[/: ](\d+-\d+(?:\.\d+)*))$/i;
@@ -34,13 +37,19 @@ export function parseSource(value: unknown): Source {
 
 function parsePlainSource(value: unknown, forms: string): Source {
   if (typeof value !== 'string') refuse(value, forms);
-  const text = textOf(value).replace(/(?<!\/)\/+$/, '');
-  if (fold(text.replace(/:$/, '')) === 'loopback') return { kind: 'loopback' };
+  const [, address, option] = /^([^?]*)(?:\?(.*))?$/s.exec(textOf(value))!;
+  const text = address.replace(/(?<!\/)\/+$/, '');
+  if (option === undefined && fold(text.replace(/:$/, '')) === 'loopback') return { kind: 'loopback' };
   const [, authority, ...ids] = URL_FORM.exec(text) ?? BARE_FORM.exec(text) ?? [];
   const busid = ids.find(Boolean);
   if (!busid) throw new UserError(`${shown(value)} is not a device; write ${forms}`);
   if (busid.length >= BUSID_BYTES) throw new UserError(`${shown(value)} has a bus id of over ${BUSID_BYTES - 1} bytes`);
-  return { kind: 'usbip', address: parseAddress(authority), busid };
+  const source: RemoteSource = { kind: 'usbip', address: parseAddress(authority), busid };
+  if (option === undefined) return source;
+  if (option.toLowerCase() === FULL_SPEED) return { ...source, speed: 'full' };
+  throw new UserError(
+    `${shown(value)} has an unknown option; write ?${FULL_SPEED}, or none for the device's own speed`,
+  );
 }
 
 /** What a flag or the configuration gives a port, which may be a script, or nothing. */
@@ -54,5 +63,6 @@ export function parseConfiguredSource(value: unknown): Source | undefined {
 
 export function formatSource(source: Source): string {
   if (source.kind === 'script') return `script:${source.path}`;
-  return source.kind === 'loopback' ? 'loopback' : `usbip://${formatAddress(source.address)}/${source.busid}`;
+  if (source.kind === 'loopback') return 'loopback';
+  return `usbip://${formatAddress(source.address)}/${source.busid}${source.speed ? `?${FULL_SPEED}` : ''}`;
 }

@@ -1,11 +1,12 @@
 /** What the main thread can ask of a machine. A command that takes emulated time is a task. */
 import type { Signal } from '../../chip/signal.js';
 import type { Peripheral } from '../../descriptors/transfer.js';
+import { FRAME_CYCLES } from '../machine/controller/bit-times.js';
 import { Agent } from '../machine/probes/agent/agent.js';
 import type { AgentEvent, Order, Snapshot } from '../machine/probes/agent/protocol.js';
 import { Sender } from '../machine/probes/agent/sender.js';
 import type { Identity } from '../machine/enumerate.js';
-import { type Cancel, race, type Task } from '../machine/task.js';
+import { type Cancel, race, sleep, type Task } from '../machine/task.js';
 import type { Fault } from '../machine/station/faults.js';
 import type { Station } from '../machine/station/station.js';
 import { type StationStatus, statusOf } from '../machine/station/status.js';
@@ -14,6 +15,9 @@ import type { MachineEvent } from './messages.js';
 import type { Pacer, PacerStatus } from './pacer.js';
 import { openFirmware, type SharedFirmware } from './shared-firmware.js';
 import { type Tapped, TAPS } from './taps.js';
+
+/** All that a host may have in flight on a lane crosses an idle bus in 28 s. */
+const LONGEST_DELIVERY_FRAMES = 30_000;
 
 /** A device that the main thread offers on the bridge. */
 export interface Offer extends Pick<Peripheral, 'speed' | 'configurations'> {
@@ -68,6 +72,15 @@ export class Commands {
 
   plug(port: number, offer: Offer | undefined): void {
     this.station.plug(port, offer && { ...offer, ...this.bridge.use(offer.device) });
+  }
+
+  /** Waits until the host has the answers that a port's device has given. */
+  *answersDelivered(port: number): Task {
+    const { bus, ports } = this.station.machine;
+    const { repeater } = ports[port - 1];
+    for (let frames = 0; repeater.hasAnswers && frames < LONGEST_DELIVERY_FRAMES; frames++) {
+      yield* sleep(bus.clock, FRAME_CYCLES);
+    }
   }
 
   powerCycle(): void {

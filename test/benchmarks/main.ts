@@ -3,6 +3,7 @@ import { Argument, program } from 'commander';
 import { backwards } from './backwards.js';
 import { bulk } from './bulk.js';
 import { cpu } from './cpu.js';
+import { distance } from './distance.js';
 import { idle } from './idle.js';
 import { latency } from './latency.js';
 import { overlap } from './overlap.js';

@@ -16,9 +16,12 @@ import { attachConfigured, bringUp, exporter } from '../support/host.js';
 export const BUS_BYTES_PER_SECOND = 1_216_000;
 
 /** Runs `measure` on a daemon with that many hubs. The first hub's ports lead to an exporter in this process. */
-export async function withDaemon({ hubs = 1, devices = 0, device = sourceSink, more = '', words = [] }, measure) {
+export async function withDaemon(
+  { hubs = 1, devices = 0, device = sourceSink, speed = 'full', more = '', words = [] },
+  measure,
+) {
   const folder = mkdtempSync(join(tmpdir(), 'm8hub-bench-'));
-  const remote = await exporter(device);
+  const remote = await exporter(device, 0, speed);
   const control = join(folder, 'control');
   const ports = count(devices).map((port) => `ports.${port} = "usbip://127.0.0.1:${remote.port}/3-${port}"\n`);
   function writeConfig(number, keys = '') {

@@ -39,9 +39,11 @@ export async function bringUp(hub, lane, number) {
 
 /** Exports a new scripted device to each importer, under whatever bus id it asks for. */
 export async function exporter(makeDevice, port = 0, speed = 'full') {
+  const peers = [];
   const exports = {
     list: () => [],
-    async import(busid) {
+    async import(busid, peer) {
+      peers.push(peer);
       const device = makeDevice();
       const { configurations, descriptor } = device;
       const record = recordOf(
@@ -54,5 +56,6 @@ export async function exporter(makeDevice, port = 0, speed = 'full') {
   };
   const server = new UsbipServer(exports, { log: SILENT });
   const listener = await server.listen({ host: '127.0.0.1', port });
-  return { port: listener.port, close: () => server.close() };
+  const hangUp = () => peers.splice(0).forEach((peer) => peer.close('the device has left'));
+  return { port: listener.port, hangUp, close: () => server.close() };
 }

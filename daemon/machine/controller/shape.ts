@@ -1,25 +1,32 @@
 /** How a transfer is cut into packets and spread over frames. */
 import type { Endpoints } from '../../../descriptors/endpoints.js';
-import { LARGEST_PACKET } from '../../../descriptors/full-speed.js';
-import { isIn, type Transfer, type TransferType } from '../../../descriptors/transfer.js';
+import { LARGEST_PACKET, MICROFRAMES, periodBytes, periodMicroframes } from '../../../descriptors/full-speed.js';
+import type { EndpointDescriptor } from '../../../descriptors/parse.js';
+import { isIn, type Speed, type Transfer, type TransferType } from '../../../descriptors/transfer.js';
 
 export interface Shape {
   readonly type: TransferType;
   readonly packetSize: number;
-  /** Frames from one transaction to the next, or 0 for control and bulk. */
+  /** Frames from one poll to the next, or 0 for control and bulk. At high speed it may be as little as an eighth. */
   readonly interval: number;
+  /** Present for a periodic endpoint at high speed: how many of this bus's packets a poll may move. */
+  readonly packetsPerInterval?: number;
 }
 
 const LARGEST_LOW_SPEED_PACKET = 8;
 const LONGEST_INTERVAL = 255;
+/** Linux's `usb_submit_urb` cuts a longer interval down to this. */
+const LONGEST_INTERVAL_MICROFRAMES = 8192;
 
 /** Where no descriptor has told of the endpoint, the transfer itself has to. */
-export function shapeOf(transfer: Transfer, endpoints: Endpoints, lowSpeed = false): Shape {
+export function shapeOf(transfer: Transfer, endpoints: Endpoints, speed: Speed = 'full'): Shape {
   const descriptor = endpoints.find(transfer.endpoint);
   const interrupt = descriptor ? descriptor.type === 'interrupt' : Boolean(transfer.interval);
   const type = transfer.setup ? 'control' : transfer.packets ? 'isochronous' : interrupt ? 'interrupt' : 'bulk';
+  const isPeriodic = type === 'interrupt' || type === 'isochronous';
+  if (isPeriodic && speed === 'high') return highSpeedShape(type, transfer, descriptor);
   const declared = type === 'control' ? endpoints.controlPacketSize : descriptor?.wMaxPacketSize;
-  const largest = lowSpeed ? LARGEST_LOW_SPEED_PACKET : LARGEST_PACKET[type];
+  const largest = speed === 'low' ? LARGEST_LOW_SPEED_PACKET : LARGEST_PACKET[type];
   // A driver may ask for a shorter period than the descriptor's; Linux rounds it down to a power of two.
   const bInterval = descriptor?.bInterval || 1;
   const declaredPeriod = type === 'isochronous' ? 2 ** (bInterval - 1) : bInterval;
@@ -27,8 +34,27 @@ export function shapeOf(transfer: Transfer, endpoints: Endpoints, lowSpeed = fal
   return {
     type,
     packetSize: Math.min(declared || largest, largest),
-    interval: type === 'control' || type === 'bulk' ? 0 : period,
+    interval: isPeriodic ? period : 0,
   };
+}
+
+function highSpeedShape(type: TransferType, transfer: Transfer, descriptor: EndpointDescriptor | undefined): Shape {
+  const microframes = transfer.interval || (descriptor ? periodMicroframes(descriptor) : MICROFRAMES);
+  const interval = Math.max(1, Math.min(microframes, LONGEST_INTERVAL_MICROFRAMES)) / MICROFRAMES;
+  const largest = LARGEST_PACKET[type];
+  const bytes = (descriptor && periodBytes(descriptor)) || largest;
+  if (type === 'isochronous') {
+    // The packets of a frame share what one may hold at full speed. A driver often reserves more than it uses.
+    const share = Math.floor(largest * Math.min(interval, 1));
+    return { type, packetSize: Math.min(bytes, share), interval, packetsPerInterval: 1 };
+  }
+  const packetsPerInterval = Math.ceil(bytes / largest);
+  return { type, packetSize: Math.ceil(bytes / packetsPerInterval), interval, packetsPerInterval };
+}
+
+/** The interval as Linux states it: in frames, or in microframes at high speed. */
+export function urbInterval({ interval, packetsPerInterval }: Shape): number {
+  return packetsPerInterval === undefined ? interval : interval * MICROFRAMES;
 }
 
 /** The packets in which `bytes` of a transfer's data cross, counting the empty one that may have to end them. */

@@ -61,8 +61,12 @@ export class Port {
     return this.peripheral?.speed === 'low';
   }
 
+  /** The chip sees a high-speed device as a full-speed one, as it would a real one. */
+  get highSpeed(): boolean {
+    return this.peripheral?.speed === 'high';
+  }
+
   plug(peripheral: Peripheral): void {
-    if (peripheral.speed === 'high') throw new RangeError('a high-speed device must be adapted to full speed first');
     this.unplug();
     this.peripheral = peripheral;
     this.repeater.leadTo(peripheral);

@@ -15,8 +15,9 @@ import {
 } from '../../../descriptors/transfer.js';
 import type { Scheduler } from '../controller/scheduler.js';
 import { shapeOf } from '../controller/shape.js';
-import { ForwardedPipe } from './forwarded-pipe.js';
+import { ForwardedPipe, type Sequencers } from './forwarded-pipe.js';
 import { Saboteur } from './saboteur.js';
+import { Sequencer } from './sequencer.js';
 import { SpoiltEndpoint } from './spoilt-endpoint.js';
 
 export class Repeater implements Device {
@@ -25,6 +26,7 @@ export class Repeater implements Device {
   private open = false;
   private endpoints = new Endpoints();
   private readonly pipes = new Map<number, ForwardedPipe>();
+  private readonly sequencers: Sequencers;
   /** What each pipe leads to. */
   private readonly farEnds: SpoiltEndpoint[] = [];
   /** Transfers that nothing will answer, with the way to tell their host. */
@@ -36,6 +38,7 @@ export class Repeater implements Device {
     private readonly chip: Chip,
     private readonly scheduler: Scheduler,
   ) {
+    this.sequencers = { toDevice: new Sequencer(scheduler), toHost: new Sequencer(scheduler) };
     this.giveUp = chip.clock.alarm(() => [...this.unanswered].forEach((end) => end(Status.NoAnswer)));
     scheduler.bus.changed.listen(() => this.pipes.forEach((pipe) => pipe.wake()));
     this.saboteur.changed.listen(() => this.farEnds.forEach((end) => end.review()));
@@ -44,6 +47,11 @@ export class Repeater implements Device {
   /** Whether the host has selected a configuration of the device since its last reset. */
   get configured(): boolean {
     return this.endpoints.selected !== 0;
+  }
+
+  /** Whether an answer that the device gave is still on its way to the host. */
+  get hasAnswers(): boolean {
+    return this.sequencers.toHost.waitsFor !== undefined || [...this.pipes.values()].some((pipe) => pipe.hasAnswer);
   }
 
   /** Only while it is shut. */
@@ -57,7 +65,11 @@ export class Repeater implements Device {
   setOpen(open: boolean): void {
     const shuts = this.open && !open;
     this.open = open;
-    if (shuts) for (const pipe of this.pipes.values()) pipe.abortAll(Status.NoAnswer);
+    if (!shuts) return;
+    this.sequencers.toDevice.clear();
+    // The answers that only wait for their turn have crossed an open port.
+    this.sequencers.toHost.flush();
+    for (const pipe of this.pipes.values()) pipe.abortAll(Status.NoAnswer);
   }
 
   resetDevice(): void {
@@ -67,14 +79,14 @@ export class Repeater implements Device {
 
   submit(transfer: Transfer, done: Done): Unlink {
     const { peripheral, endpoints, port, scheduler } = this;
-    const lowSpeed = peripheral?.speed === 'low';
-    const shape = shapeOf(transfer, endpoints, lowSpeed);
+    const shape = shapeOf(transfer, endpoints, peripheral?.speed);
     const end = scheduler.bus.traffic.follow(port, transfer, shape, done);
     if (!this.open || !peripheral || (!this.chip.listening && scheduler.bus.state === 'active')) {
       return this.leaveUnanswered(transfer, end);
     }
-    if (transfer.packets?.some(({ length }) => length > shape.packetSize))
-      return refuse(transfer, Status.TooLarge, end);
+    // A high-speed stream is held to its bytes a frame, and not packet by packet.
+    const isTooLarge = peripheral.speed !== 'high' && transfer.packets?.some(({ length }) => length > shape.packetSize);
+    if (isTooLarge) return refuse(transfer, Status.TooLarge, end);
     const pipe = this.pipes.get(pipeOf(transfer)) ?? this.addPipe(pipeOf(transfer), peripheral);
     return pipe.submit(transfer, shape, (result) => {
       endpoints.observe(transfer, result);
@@ -84,7 +96,7 @@ export class Repeater implements Device {
 
   private addPipe(key: number, peripheral: Peripheral): ForwardedPipe {
     const farEnd = new SpoiltEndpoint(peripheral, this.saboteur, this.chip.clock);
-    const pipe = new ForwardedPipe(this.scheduler, this.port, farEnd, peripheral.speed === 'low');
+    const pipe = new ForwardedPipe(this.scheduler, this.port, farEnd, peripheral.speed === 'low', this.sequencers);
     this.farEnds.push(farEnd);
     this.pipes.set(key, pipe);
     return pipe;

@@ -12,6 +12,7 @@ import {
 import type { Identity } from '../enumerate.js';
 import type { Machine } from '../machine.js';
 import type { EmbeddedPort } from './embedded-port.js';
+import { showHighSpeed } from './high-speed.js';
 import { hidingRemoteWakeup } from './remote-wakeup.js';
 
 export function isHub({ descriptor }: Identity): boolean {
@@ -28,12 +29,14 @@ export class ExportedFirmware implements Device {
   ) {}
 
   submit(transfer: Transfer, done: Done): Unlink {
-    const { bus, device } = this.machine;
+    const { bus, device, ports } = this.machine;
     // No host sends a request down a suspended bus without resuming it.
     if (transfer.setup) bus.resume();
     if (isPortReset(transfer.setup) && !isHub(this.identity)) return this.reset(transfer, done);
     const end = this.hidesRemoteWakeup ? hidingRemoteWakeup(transfer, done) : done;
-    return device.submit(transfer, (result) => end(this.embedded?.observe(transfer, result) ?? result));
+    return device.submit(transfer, (result) =>
+      end(showHighSpeed(ports, transfer, this.embedded?.observe(transfer, result) ?? result)),
+    );
   }
 
   /** This is how a client asks an exporter for a bus reset. Later requests queue behind the SET_ADDRESS. */

@@ -20,6 +20,8 @@ export interface PortStatus {
   readonly configured: boolean;
   readonly suspended: boolean;
   readonly lowSpeed: boolean;
+  /** The host is shown its device as a high-speed one. */
+  readonly highSpeed: boolean;
   readonly overCurrent: boolean;
   /** The share of the last second's bus time that it took. */
   readonly busLoad: number;
@@ -67,6 +69,7 @@ export function statusOf({ machine: { chip, bus, board, ports }, life, lanes, re
       configured: enabled && ports[index].repeater.configured,
       suspended,
       lowSpeed,
+      highSpeed: ports[index].present && ports[index].highSpeed,
       overCurrent: board.isOverloaded(index + 1),
       busLoad: loads[index + 1],
       spoilt: { ...ports[index].repeater.saboteur.spoilt },

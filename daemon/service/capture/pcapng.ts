@@ -3,6 +3,7 @@ import { CYCLES_PER_US } from '../../../chip/clock.js';
 import { DEVICE_BYTES } from '../../../descriptors/parse.js';
 import { asksFor, DescriptorType, setupBytes } from '../../../descriptors/setup.js';
 import { isIn, NO_DATA, Status, type TransferType } from '../../../descriptors/transfer.js';
+import { urbInterval } from '../../machine/controller/shape.js';
 import type { TrafficEvent } from '../../machine/controller/traffic.js';
 import { type Gap, isGap, SNAP_BYTES } from '../../runtime/taps.js';
 import type { Format } from './format.js';
@@ -136,7 +137,7 @@ function usbmonPacket(event: TrafficEvent, bus: number, us: number): Buffer {
     (inward ? Flag.DIR_IN : 0) |
     (transfer.shortNotOk ? Flag.SHORT_NOT_OK : 0) |
     (transfer.zeroPacket ? Flag.ZERO_PACKET : 0);
-  header.set(words(shape.interval, result?.startFrame ?? 0, flags, packets.length), 48);
+  header.set(words(urbInterval(shape), result?.startFrame ?? 0, flags, packets.length), 48);
   return Buffer.concat([header, ...descriptors, data]);
 }
 

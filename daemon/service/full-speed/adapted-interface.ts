@@ -13,10 +13,7 @@ import {
   describeStatus,
   type Device,
   type Done,
-  ENDED,
-  failure,
   isIn,
-  Status,
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
@@ -83,10 +80,6 @@ export class AdaptedInterface {
   }
 
   submit(original: Transfer, fit: Fit, done: Done): Unlink {
-    if (fit.misfit !== undefined) {
-      done(failure(original, Status.TooLarge));
-      return ENDED;
-    }
     const transfer = { ...original, interval: intervalFor(original, fit) };
     if (fit.endpoint.type === 'isochronous')
       return (this.packers.get(transfer.endpoint) ?? this.device).submit(transfer, done);

@@ -1,16 +1,15 @@
 /**
- * Makes a high-speed device look like a full-speed one, which is all that can be behind this hub. It goes by the
+ * Makes a high-speed device look like a full-speed one, for a port whose source ends in `?speed=full`. It goes by the
  * descriptors that last passed, since a device may come out of a reset as another one.
  */
 import { Endpoints } from '../../../descriptors/endpoints.js';
-import { type Adapted, type Fit, type Misfit, toFullSpeed } from '../../../descriptors/full-speed.js';
+import { type Adapted, type Fit, fullSpeedMisfits, toFullSpeed } from '../../../descriptors/full-speed.js';
 import { DescriptorError, type DeviceDescriptor, parseConfiguration } from '../../../descriptors/parse.js';
 import { asksFor, DescriptorType, isRequest, Recipient, Request, type Setup } from '../../../descriptors/setup.js';
 import {
   type Done,
-  ENDED,
-  failure,
   type Peripheral,
+  refuse,
   Status,
   type Transfer,
   type Unlink,
@@ -18,6 +17,7 @@ import {
 import { AdaptedInterface, intervalFor, type Surroundings } from './adapted-interface.js';
 import type { Timer } from './dialogue.js';
 import { isFtdi } from './ftdi.js';
+import { Misfits } from './misfits.js';
 
 const wallClock: Timer = (action, delayMs) => {
   const timeout = setTimeout(action, delayMs);
@@ -32,6 +32,7 @@ interface Route {
 
 export class FullSpeedAdapter implements Peripheral {
   readonly speed = 'full';
+  readonly misfits: Misfits;
   /** As the device itself describes them. */
   private readonly endpoints: Endpoints;
   private readonly adaptations = new WeakMap<Uint8Array, Adapted>();
@@ -46,21 +47,11 @@ export class FullSpeedAdapter implements Peripheral {
   ) {
     this.surroundings = { timer, warn };
     this.endpoints = new Endpoints(device.configurations, device.descriptor);
-    const useless = this.adapted.every(
-      ({ fits, misfits }) =>
-        misfits.some(({ bAlternateSetting }) => bAlternateSetting === 0) && misfits.length === fits.length,
-    );
-    const first = this.misfits.at(0);
-    if (first && useless) throw new Error(`it does not fit a full-speed bus: ${first.reason}`);
+    this.misfits = new Misfits(this.endpoints, fullSpeedMisfits);
   }
 
   get configurations(): Uint8Array[] {
     return this.adapted.map(({ bytes }) => bytes);
-  }
-
-  /** A host is refused these settings. In a default setting, it is refused only the endpoint. */
-  get misfits(): Misfit[] {
-    return this.adapted.flatMap(({ misfits }) => misfits);
   }
 
   reset(): void {
@@ -70,6 +61,8 @@ export class FullSpeedAdapter implements Peripheral {
   }
 
   submit(transfer: Transfer, done: Done): Unlink {
+    const refusal = asksForOtherSpeed(transfer) ? Status.Stall : this.misfits.refusalOf(transfer);
+    if (refusal !== undefined) return refuse(transfer, refusal, done);
     if (transfer.setup) return this.control(transfer, transfer.setup, done);
     const route = this.routes.get(transfer.endpoint) ?? this.enter(transfer.endpoint);
     if (route) return route.owner.submit(transfer, route.fit, done);
@@ -108,10 +101,6 @@ export class FullSpeedAdapter implements Peripheral {
   }
 
   private control(transfer: Transfer, setup: Setup, done: Done): Unlink {
-    if (this.refuses(setup)) {
-      done(failure(transfer, Status.Stall));
-      return ENDED;
-    }
     for (const owner of new Set([...this.routes.values()].map(({ owner }) => owner))) owner.precede(setup);
     return this.device.submit(transfer, (result) => {
       const restarted = this.endpoints.observe(transfer, result);
@@ -134,17 +123,9 @@ export class FullSpeedAdapter implements Peripheral {
       throw error;
     }
   }
+}
 
-  /** A device with one speed has no descriptors of another (USB 2.0, 9.6.2), and none has settings that cannot work. */
-  private refuses(setup: Setup): boolean {
-    if (asksFor(setup, DescriptorType.DEVICE_QUALIFIER)) return true;
-    if (asksFor(setup, DescriptorType.OTHER_SPEED_CONFIGURATION)) return true;
-    if (!isRequest(setup, Recipient.Interface, Request.SET_INTERFACE) || setup.wValue === 0) return false;
-    return this.misfits.some(
-      ({ bConfigurationValue, bInterfaceNumber, bAlternateSetting }) =>
-        bConfigurationValue === this.endpoints.selected &&
-        bInterfaceNumber === setup.wIndex &&
-        bAlternateSetting === setup.wValue,
-    );
-  }
+/** A device with one speed has no descriptors of another (USB 2.0, 9.6.2). */
+function asksForOtherSpeed({ setup }: Transfer): boolean {
+  return asksFor(setup, DescriptorType.DEVICE_QUALIFIER) || asksFor(setup, DescriptorType.OTHER_SPEED_CONFIGURATION);
 }

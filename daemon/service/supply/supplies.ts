@@ -3,7 +3,7 @@ import type { Log } from '../../../usbip/log.js';
 import { about } from '../../base/log.js';
 import type { Source } from '../../base/source.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
-import { Supply } from './supply.js';
+import { type SuppliedPort, Supply } from './supply.js';
 
 export class Supplies {
   /** All by port number. */
@@ -26,7 +26,12 @@ export class Supplies {
     this.byPort.delete(port);
     if (source) {
       const log = about(`port ${port}`, this.log);
-      const supply = new Supply(source, log, () => this.offer(port), this.lastSupplies.get(port));
+      const supplied: SuppliedPort = {
+        changed: () => this.offer(port),
+        // A machine that stops meanwhile has no host left to wait for.
+        answersDelivered: () => this.supervisor.handle.call('answersDelivered', port).catch(() => {}),
+      };
+      const supply = new Supply(source, log, supplied, this.lastSupplies.get(port));
       for (const map of [this.byPort, this.lastSupplies]) map.set(port, supply);
     }
     this.offer(port);

@@ -8,6 +8,7 @@ import { Resets } from '../../../usbip/reset.js';
 import { FIRST_RETRY_MS, nextRetryMs, STEADY_MS } from '../../base/back-off.js';
 import { about } from '../../base/log.js';
 import { FullSpeedAdapter } from '../full-speed/adapter.js';
+import { HighSpeedDevice } from '../full-speed/high-speed-device.js';
 import { loopback } from '../../machine/devices/loopback.js';
 import { messageOf } from '../../base/errors.js';
 import { lookUp, NoMatchError } from './look-up.js';
@@ -16,6 +17,14 @@ import { formatSource, type RemoteSource, type Source } from '../../base/source.
 
 /** Lines in the log for one outage. The status always has the latest reason. */
 const MOST_TOLD = 32;
+
+/** The port that a supply is for. */
+export interface SuppliedPort {
+  /** The supply's `peripheral` has changed. Never called before its constructor returns, or after its `stop`. */
+  changed(): void;
+  /** Resolves when the host has the answers that the device has given. A device that is lost stays until then. */
+  answersDelivered(): Promise<void>;
+}
 
 export class Supply {
   peripheral: Peripheral | undefined;
@@ -33,8 +42,7 @@ export class Supply {
   constructor(
     readonly source: Source,
     private readonly log: Log,
-    /** `peripheral` has changed. Never called before the constructor returns, or after `stop`. */
-    private readonly changed: () => void,
+    private readonly port: SuppliedPort,
     /** The port's last supply. What it learnt of the same source still holds. */
     last?: Supply,
   ) {
@@ -53,12 +61,15 @@ export class Supply {
     const { source, remote, peripheral } = this;
     if (source.kind !== 'usbip' || !remote || !peripheral) return this.state;
     const found = remote.record.busid === source.busid ? '' : ` at ${quote(remote.record.busid)}`;
-    return `${idOf(remote.descriptor)}${found}, ${remote.speed} speed${peripheral === remote ? '' : ' adapted to full'}`;
+    const adapted = peripheral.speed === remote.speed ? '' : ' adapted to full';
+    return `${idOf(remote.descriptor)}${found}, ${remote.speed} speed${adapted}`;
   }
 
   /** What of the device a full-speed bus cannot carry. */
   get misfits(): string[] {
-    return this.peripheral instanceof FullSpeedAdapter ? this.peripheral.misfits.map(({ reason }) => reason) : [];
+    const { peripheral } = this;
+    const isHighSpeed = peripheral instanceof HighSpeedDevice || peripheral instanceof FullSpeedAdapter;
+    return isHighSpeed ? peripheral.misfits.all.map(({ reason }) => reason) : [];
   }
 
   stop(): void {
@@ -73,14 +84,18 @@ export class Supply {
       loaded: (peripheral, summary) => {
         [this.peripheral, this.state] = [peripheral, summary];
         this.announce('is plugged in');
-        this.changed();
+        this.port.changed();
       },
-      failed: (reason) => {
-        [this.peripheral, this.state] = [undefined, reason];
-        this.log.error(`${formatSource(this.source)} is unplugged, until m8hub ctl plug runs it again: ${reason}`);
-        this.changed();
-      },
+      failed: (reason) => void this.unplugScript(reason),
     });
+  }
+
+  private async unplugScript(reason: string): Promise<void> {
+    if (this.peripheral) await this.port.answersDelivered();
+    if (this.stopping.signal.aborted) return;
+    [this.peripheral, this.state] = [undefined, reason];
+    this.log.error(`${formatSource(this.source)} is unplugged, until m8hub ctl plug runs it again: ${reason}`);
+    this.port.changed();
   }
 
   private async keepImporting(source: RemoteSource): Promise<void> {
@@ -93,6 +108,7 @@ export class Supply {
         const sinceMs = performance.now();
         reason = `${formatSource(source)}: ${await remote.closed}`;
         if (performance.now() - sinceMs >= STEADY_MS) retryMs = FIRST_RETRY_MS;
+        if (!signal.aborted) await this.port.answersDelivered();
       } catch (error) {
         reason = messageOf(error);
         refused = error instanceof NoMatchError || this.remote !== undefined;
@@ -110,7 +126,7 @@ export class Supply {
       try {
         const remote = (this.remote = await importDevice(source.address, busid, signal, undefined, this.resets));
         signal.throwIfAborted();
-        this.plug(remote);
+        this.plug(remote, source);
         return remote;
       } catch (error) {
         this.remote?.close();
@@ -121,14 +137,16 @@ export class Supply {
     throw refusal;
   }
 
-  private plug(remote: RemoteDevice): void {
+  private plug(remote: RemoteDevice, { speed }: RemoteSource): void {
     const warn = (message: string): void => this.log.warn(message);
-    this.peripheral = remote.speed === 'high' ? new FullSpeedAdapter(remote, { warn }) : remote;
+    if (remote.speed !== 'high') this.peripheral = remote;
+    else if (speed === 'full') this.peripheral = new FullSpeedAdapter(remote, { warn });
+    else this.peripheral = new HighSpeedDevice(remote, warn);
     this.told.clear();
     this.announced = '';
     this.announce('is plugged in');
     remote.onDescribed = () => this.announce('has changed');
-    this.changed();
+    this.port.changed();
   }
 
   private announce(event: string): void {
@@ -150,6 +168,6 @@ export class Supply {
     this.remote = undefined;
     if (!this.peripheral) return;
     this.peripheral = undefined;
-    this.changed();
+    this.port.changed();
   }
 }

@@ -83,7 +83,7 @@ export const ENTRY: z.ZodType<Entry> = z.discriminatedUnion('type', [
   entry('cancel', { request }),
   entry('reply', { port, request: request.optional(), cancelled: flag, result }),
   entry('answer', { request, relayed: flag, result }),
-  entry('plug', { port, speed: z.enum(['low', 'full']), configurations: z.array(bytes).max(0xff).optional() }),
+  entry('plug', { port, speed: z.enum(['low', 'full', 'high']), configurations: z.array(bytes).max(0xff).optional() }),
   entry('unplug', { port }),
   entry('fault', { fault: FAULT }),
   entry('power-cycle', {}),

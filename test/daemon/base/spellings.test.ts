@@ -84,7 +84,9 @@ describe('the spellings', () => {
     ['usbip://[::1]:3241/1209:000c', '[::1]:3241/1209:000c'],
     ['usbip://127.0.0.1:3241/*', 'usbip://:3241/*'],
     ['usbip://lab:3240/usbip-vudc.0', 'usbip://lab/usbip-vudc.0'],
-  ], [['is not a device', 'usbip://lab', 'usbip://lab/', '3-1', '1/3-1', '/dev/ttyUSB0', 'dev/sda', 'http://lab/3-1']]);
+    ['usbip://lab:3240/3-1?speed=full', 'usbip://lab/3-1?speed=full', 'lab/3-1/?SPEED=Full'],
+    ['usbip://lab:3240/*?speed=full', 'usbip://lab/*?speed=full'],
+  ], [['has an unknown option', 'usbip://lab/3-1?speed=low', 'usbip://lab/3-1?'], ['is not a device', 'loopback?speed=full', 'usbip://lab', 'usbip://lab/', '3-1', '1/3-1', '/dev/ttyUSB0', 'dev/sda', 'http://lab/3-1']]);
 
   reads('pins', words.parsePin, [['P1.2', 'p1.2', ' P1_2', 'P1[2]', 'p12', '1.2']], [['a pin', 'P1.3', 'P2.0', 12, 'P1']]);
   reads('levels', words.parseLevel, [[0, 'LOW', 'ｌｏｗ', 0, '0', 'active-low'], [1, 'High', 1]], [['"low", "high"', 'on', true, 2]]);

@@ -13,7 +13,7 @@ function declaring(type, packetSize, interval) {
 }
 
 describe("a transfer's shape", () => {
-  for (const [name, transfer, endpoints, [type, packetSize, interval], lowSpeed] of [
+  for (const [name, transfer, endpoints, [type, packetSize, interval], speed] of [
     ['is bulk if nothing tells', READ, new Endpoints(), ['bulk', 64, 0]],
     ['is interrupt if only its interval tells', { ...READ, interval: 8 }, new Endpoints(), ['interrupt', 64, 8]],
     ["goes by the descriptor's type", { ...READ, interval: 8 }, declaring('bulk', 32, 1), ['bulk', 32, 0]],
@@ -32,10 +32,10 @@ describe("a transfer's shape", () => {
       ['isochronous', 9, 8],
     ],
     ['has at most 64 bytes for bulk (5.8.3)', READ, declaring('bulk', 512, 0), ['bulk', 64, 0]],
-    ['has at most 8 bytes at low speed (5.7.3)', READ, declaring('interrupt', 64, 10), ['interrupt', 8, 10], true],
+    ['has at most 8 bytes at low speed (5.7.3)', READ, declaring('interrupt', 64, 10), ['interrupt', 8, 10], 'low'],
     ['has no period for control', { ...READ, setup: request(0x80, 0) }, new Endpoints(), ['control', 64, 0]],
   ]) {
-    it(name, () => expect(shapeOf(transfer, endpoints, lowSpeed)).to.eql({ type, packetSize, interval }));
+    it(name, () => expect(shapeOf(transfer, endpoints, speed)).to.eql({ type, packetSize, interval }));
   }
 
   it('has an empty packet after full ones only where the receiver could not tell the end otherwise (5.8.3)', () => {

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { ForwardedPipe } from '../../../../daemon/machine/ports/forwarded-pipe.js';
+import { Sequencer } from '../../../../daemon/machine/ports/sequencer.js';
 import { request } from '../../../../descriptors/setup.js';
 import { controlTransfer, failure, isIn, received, sent } from '../../../../descriptors/transfer.js';
 import { pattern } from '../../../support/devices.js';
@@ -25,7 +26,8 @@ function piped(shape = BULK) {
       return () => job.unlinks++;
     },
   };
-  const pipe = new ForwardedPipe(rig.scheduler, 1, device, false);
+  const sequencers = { toDevice: new Sequencer(rig.scheduler), toHost: new Sequencer(rig.scheduler) };
+  const pipe = new ForwardedPipe(rig.scheduler, 1, device, false, sequencers);
   rig.bus.changed.listen(() => pipe.wake());
   function send(transfer) {
     const job = { index: jobs.size, arrivals: [], unlinks: 0 };

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { ForwardedPipe } from '../../../../daemon/machine/ports/forwarded-pipe.js';
+import { Sequencer } from '../../../../daemon/machine/ports/sequencer.js';
 import { LoadMeter } from '../../../../daemon/machine/station/load-meter.js';
 import { failure, isIn, received, sent } from '../../../../descriptors/transfer.js';
 import { busRig } from '../controller/rig.js';
@@ -24,7 +25,8 @@ function piped({ scheduler, clock }, share, port = 1) {
       return () => alarm.isSet && (alarm.cancel(), done(failure(transfer, -104)));
     },
   };
-  const pipe = new ForwardedPipe(scheduler, port, device, false);
+  const sequencers = { toDevice: new Sequencer(scheduler), toHost: new Sequencer(scheduler) };
+  const pipe = new ForwardedPipe(scheduler, port, device, false, sequencers);
   /** Keeps one transfer in flight. */
   const repeat = (transfer, ended) => {
     const since = clock.now;

@@ -89,8 +89,9 @@ describe('a port', () => {
     expect([connected(4.9), connected(0.2)]).to.eql([0, 1]);
   });
 
-  it('takes no high-speed device', () => {
-    expect(() => plugged('high')).to.throw('must be adapted to full speed');
+  it('shows the chip a high-speed device as a full-speed one (USB 2.0, 7.1.5.2)', () => {
+    const [high, full] = ['high', 'full'].map((speed) => plugged(speed).bench.machine.chip.hub.ports[0]);
+    expect([high.connected, high.device]).to.eql([true, full.device]);
   });
 
   it('passes nothing while the chip is off the bus', () => {

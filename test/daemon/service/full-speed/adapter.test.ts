@@ -72,7 +72,7 @@ describe('the full-speed adapter', () => {
     it(`refuses an endpoint that ${reason}: the device if it has no other, or else that setting`, () => {
       expect(() => adapt([{ address: 0x81, ...endpoint }])).to.throw(reason);
       const { adapter, device, results, submit, answer } = adapt([], [{ address: 0x81, ...endpoint }]);
-      expect(adapter.misfits[0].reason).to.contain(reason);
+      expect(adapter.misfits.all[0].reason).to.contain(reason);
       submit(controlTransfer(setConfiguration(1)));
       answer();
       for (const setting of [1, 0]) submit(controlTransfer(request(1, 11, setting, 0)));
@@ -90,7 +90,7 @@ describe('the full-speed adapter', () => {
     submit({ endpoint: 0x82, length: 1023, packets: [{ offset: 0, length: 1023 }] });
     submit({ endpoint: 0x81, length: 512 });
     answer(pattern(5));
-    expect([results.map(({ status }) => status), device.held, adapter.misfits.length]).to.eql([[0, -90, 0], [], 1]);
+    expect([results.map(({ status }) => status), device.held, adapter.misfits.all.length]).to.eql([[0, -90, 0], [], 1]);
   });
 
   it('polls a large interrupt endpoint as much more often as it has packets, and the device at its own period', () => {
@@ -137,7 +137,7 @@ describe('the full-speed adapter', () => {
     submit(controlTransfer(getDescriptor(2, 0, 255)));
     answer(next);
     submit({ endpoint: 0x81, length: 64 });
-    expect([results.at(-1).data, adapter.misfits, device.held[0].transfer.length]).to.eql([expected, [], 1024]);
+    expect([results.at(-1).data, adapter.misfits.all, device.held[0].transfer.length]).to.eql([expected, [], 1024]);
   });
 
   describe('with audio in every microframe', () => {

@@ -25,7 +25,10 @@ describe('a script on a port', () => {
     const note = (level) => (line) => lines.push(`${level}: ${line}`);
     lines = [];
     const log = { error: note('error'), info: note('info') };
-    supply = new Supply({ kind: 'script', path: file('device.mjs', text) }, log, () => {});
+    supply = new Supply({ kind: 'script', path: file('device.mjs', text) }, log, {
+      changed() {},
+      async answersDelivered() {},
+    });
     return eventually(() => supply.summary !== 'connecting');
   };
   const logged = (pattern) =>

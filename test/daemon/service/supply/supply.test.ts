@@ -42,7 +42,9 @@ describe("a port's supply", () => {
   function supplyOf(name, last) {
     const note = (line) => lines.push(line);
     const source = parseSource(`usbip://127.0.0.1:${port}/${name}`);
-    supplies.push(new Supply(source, { error: note, warn: note, info: note }, () => {}, last));
+    supplies.push(
+      new Supply(source, { error: note, warn: note, info: note }, { changed() {}, async answersDelivered() {} }, last),
+    );
     return supplies.at(-1);
   }
   const plugged = (supply) => eventually(() => supply.peripheral && supply.summary);
@@ -82,6 +84,17 @@ describe("a port's supply", () => {
     for (const type of [1, 2]) await ask(supply, getDescriptor(type, 0, 255));
     expect(supply.summary).to.match(/^1209:000d, high speed/);
     expect(lines.at(-1)).to.contain('has changed: 1209:000d');
+  });
+
+  it('shows a high-speed device as itself unless its source asks for full speed, and says which', async () => {
+    offered = { '3-1': deviceOf(0x0c), '3-2': deviceOf(0x0d) };
+    const [itself, adapted] = [supplyOf('3-1'), supplyOf('3-2?speed=full')];
+    expect([await plugged(itself), itself.peripheral.speed]).to.eql(['1209:000c, high speed', 'high']);
+    expect([await plugged(adapted), adapted.peripheral.speed]).to.eql([
+      '1209:000d, high speed adapted to full',
+      'full',
+    ]);
+    expect(lines).to.include(`usbip://127.0.0.1:${port}/3-2?speed=full is plugged in: ${adapted.summary}`);
   });
 
   it('remembers that a source cannot reset, when it is plugged in again', async () => {
