@@ -20,6 +20,7 @@ const BENCHMARKS = {
   idle,
   bulk,
   overlap,
+  distance,
   latency,
   scale,
   reload,
