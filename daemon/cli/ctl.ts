@@ -22,8 +22,8 @@ Examples:
   m8hub ctl unplug 2
   m8hub ctl --hub 1-2 load hub.asm`;
 
-/** How long `plug` waits to hear what an exporter says. The daemon goes on trying afterwards. */
-const IMPORT_MS = 2000;
+/** How long `plug` waits for an exporter's answer, or a lane that is being renewed. The daemon goes on afterwards. */
+const SETTLE_MS = 2000;
 const POLL_MS = 50;
 
 /** What keeps a port's device from the host. That no host has come yet is no news. */
@@ -32,7 +32,8 @@ async function obstacles(status: () => Promise<DaemonStatus>, number: number): P
     const [hub] = (await status()).hubs;
     if (!hub.running) return [];
     const { plugged, device, lane, powered, overCurrent } = hub.ports[number - 1];
-    if (device === 'connecting' && waitedMs < IMPORT_MS) {
+    const unsettled = device === 'connecting' || (hub.host !== null && lane === 'none');
+    if (unsettled && waitedMs < SETTLE_MS) {
       await delay(POLL_MS);
       continue;
     }

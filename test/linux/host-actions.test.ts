@@ -53,9 +53,20 @@ describe('what a Linux host does', () => {
 
   async function actOnPlaceholder(port: number) {
     for (const [name, script] of Object.entries(ACTIONS)) {
-      await act(placeholder(port), script);
+      if (name === 'usbreset') await resetPlaceholder(port);
+      else await act(placeholder(port), script);
       expect(await act(placeholder(port), 'cat idProduct'), name).to.equal('0002');
     }
+  }
+
+  /** If the port's device answers the reset, that fails, and Linux enumerates the placeholder anew. */
+  async function resetPlaceholder(port: number) {
+    const folder = `${DEVICES}/${placeholder(port)}`;
+    const before = await addressOf(guest, placeholder(port));
+    const output = await act(placeholder(port), `${ACTIONS.usbreset} 2>&1 || true`);
+    if (/ok$/.test(output)) return;
+    expect(output).to.include('No such device');
+    await guest.until(`test $(cat ${folder}/devnum) != ${before}; ls ${folder}:*`);
   }
 
   /** Lets Linux suspend a keyboard that is being listened to, if it will, and then expects the key H of it. */
@@ -90,6 +101,22 @@ describe('what a Linux host does', () => {
   after(async () => {
     await watcher?.stop();
     await daemon?.stop();
+  });
+
+  it("reads only the device's descriptor from the device, and no name from a placeholder", async () => {
+    await echoSerial(guest, `${hub}.2`);
+    const bind = (file: string) => guest.run(`echo ${hub}.2:1.0 >/sys/bus/usb/drivers/cdc_acm/${file}`);
+    const read = (value: number, length: number) => guest.run(`usbfs ${hub}.2 0x80 6 ${value} 0 ${length}`);
+    await bind('unbind');
+    // As a program does that passes the device on to another machine.
+    for (const opening of [64, 8, 64]) {
+      await read(0x100, opening);
+      expect((await read(0x100, 18)).slice(16, 24)).to.equal('09120300');
+      await read(0x200, 9);
+    }
+    await bind('bind');
+    await daemon.prints(/port 2: .* placeholder; the device answers/);
+    expect(await act(placeholder(2), 'lsusb -v -s $(cat busnum):$(cat devnum)')).to.match(/iProduct +0 *$/m);
   });
 
   it('leaves a disk that is being written alone, whatever it does to the placeholder', async () => {
@@ -135,7 +162,8 @@ describe('what a Linux host does', () => {
 
   sweep('gets each device once when it keeps resetting the placeholder while they come', async () => {
     const resetter = guest.start(`until test -e /tmp/reset-enough; do
-        cd ${DEVICES}/${placeholder(3)}; grep -q 0002 idProduct; ${ACTIONS.usbreset}; sleep 0.0$((RANDOM % 10))
+        until ls ${DEVICES}/${placeholder(3)}:* >/dev/null 2>&1; do sleep 0.05; done
+        cd ${DEVICES}/${placeholder(3)}; grep -q 0002 idProduct; ${ACTIONS.usbreset} || sleep 0.5; sleep 0.0$((RANDOM % 10))
       done`);
     for (let plugs = 0; plugs < 6; plugs++) {
       const before = await addressOf(guest, `${hub}.3`);
@@ -171,11 +199,20 @@ describe('what a Linux host does', () => {
     await expectDisk(`${hub}.1`);
   });
 
+  it('gets no advice to attach again while it renews a lane', async () => {
+    const port = await guest.run(`usbip port | grep -B3 '/1-1.2$' | sed -n 's/^Port 0*\\([0-9]*\\):.*/\\1/p'`);
+    await guest.run(`usbip detach -p ${port}`);
+    await watcher.prints(/has its lane again on port 2/);
+    await echoSerial(guest, `${hub}.2`);
+    await sleep(5000);
+    expect(daemon.output).to.not.include('on the host, run');
+  });
+
   sweep('gets a removed device back by cycling its power with uhubctl', async () => {
     await act(`${hub}.2`, 'echo 1 >remove');
     await watcher.prints(/has its lane again on port 2/);
     await guest.run(`uhubctl -l ${hub} -p 2 -a off`);
-    await sleep(6000);
+    await sleep(11_000);
     expect(await isThere(`${hub}.2`)).to.equal(false);
     await guest.run(`uhubctl -l ${hub} -p 2 -a on`);
     await echoSerial(guest, `${hub}.2`);
@@ -217,9 +254,9 @@ describe('what a Linux host does', () => {
     ({ watcher, hub } = await watch(guest));
     await inputOf(guest, `${hub}.5`);
     const before = await addressOf(guest, `${hub}.5`);
-    // Its endpoint 0 has 8 bytes and the placeholder's 64, so Linux takes the placeholder for a new device.
-    expect(await act(placeholder(5), `${ACTIONS.usbreset} || true`)).to.include('No such device');
-    await guest.until(`grep placeholder ${DEVICES}/${placeholder(5)}/product; ls ${DEVICES}/${placeholder(5)}:*`);
+    // Its endpoint 0 has 8 bytes and the placeholder's 64, so the reset ends at its first read.
+    await resetPlaceholder(5);
+    expect(await act(placeholder(5), 'cat idProduct')).to.equal('0002');
     await expectKeyAfterIdling(`${hub}.5`, () => outside.run('m8hub ctl pin P1.0 low'));
     expect(await addressOf(guest, `${hub}.5`)).to.equal(before);
   });

@@ -6,8 +6,8 @@ import { POLL_MS, release } from './detach.js';
 import { place } from './placement.js';
 import { askForLanes, laneOf, nameOf, portsOf } from './origin.js';
 
-/** The daemon gives up on a placeholder after as long. */
-const CONFIGURE_MS = 20_000;
+/** For each device in turn. Linux makes five requests to configure a placeholder, and gives each 5 s. */
+const CONFIGURE_MS = 30_000;
 /** A disk's driver may sit out a command's 30 s before it lets go. */
 const VACATE_MS = 40_000;
 
@@ -120,10 +120,9 @@ export class Attacher {
   }
 
   private async configured(ports: readonly RootPort[]): Promise<void> {
-    let waitedMs = 0;
     for (const port of ports) {
       const name = nameOf(port.origin!);
-      for (; ; waitedMs += POLL_MS) {
+      for (let waitedMs = 0; ; waitedMs += POLL_MS) {
         const now = this.vhci.refresh(port);
         if (!sameOrigin(now.origin, port.origin)) {
           throw new UserError(`${name} was disconnected before Linux had configured it; see the daemon's log`);

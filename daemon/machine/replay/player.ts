@@ -17,6 +17,7 @@ import { REQUEST, type Traced } from '../station/journal.js';
 import { Station } from '../station/station.js';
 import { type Cancel, start, type Task } from '../task.js';
 import { type Asked, connectionDifference, type Difference, differenceOf } from './difference.js';
+import { migrateLanes } from './migration.js';
 import { StandIns } from './stand-ins.js';
 
 /** How late an answer may be, as with Linux; and how often one that is late is looked for. */
@@ -75,7 +76,7 @@ export class Player {
     const { firmware, board: wiring, keepRemoteWakeup } = first;
     this.station = new Station({ firmware: otherFirmware ?? firmware, wiring, keepRemoteWakeup });
     this.sender = new Sender(this.station, () => {});
-    this.script = this.play(entries);
+    this.script = this.play(first.laneRevision === undefined ? migrateLanes(entries) : entries);
   }
 
   get now(): number {

@@ -9,12 +9,17 @@ import type { Edit } from '../edit.js';
 import type { Refusal } from './attachment.js';
 import type { Fault } from './faults.js';
 
+/** Counts the changes to what a lane answers by itself, and to when it closes. */
+export const LANE_REVISION = 1;
+
 /** A new machine gets its power. Connections and requests are numbered anew. */
 export interface Start {
   readonly type: 'start';
   readonly firmware: Firmware;
   readonly board: Wiring;
   readonly keepRemoteWakeup: boolean;
+  /** Absent in a recording from before the first such change. */
+  readonly laneRevision?: number;
 }
 
 /** What reaches a machine from outside. */

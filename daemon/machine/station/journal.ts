@@ -5,7 +5,7 @@ import { type Device, NO_DATA, type Peripheral, type Transfer } from '../../../d
 import type { Machine } from '../machine.js';
 import { type Cancel, start, type Task } from '../task.js';
 import type { Drop, Grant } from './attachment.js';
-import type { Entry, Input, Output } from './entries.js';
+import { type Entry, type Input, LANE_REVISION, type Output } from './entries.js';
 import type { Station } from './station.js';
 
 /** A daemon may be killed at any moment. Its recording lacks at most this much in which nothing crossed. */
@@ -51,7 +51,8 @@ export class Journal {
       return () => {};
     }
     this.tell = tell;
-    tell({ cycle: 0, type: 'start', firmware: machine.firmware, board: machine.board.wiring, keepRemoteWakeup });
+    const { firmware, board } = machine;
+    tell({ cycle: 0, type: 'start', firmware, board: board.wiring, keepRemoteWakeup, laneRevision: LANE_REVISION });
     const owe = (cycle: number, graceCycles: number): void => {
       if (cycle > this.lastCycle) this.dueCycle = Math.min(this.dueCycle, this.lastCycle + graceCycles);
     };

@@ -17,12 +17,11 @@ import type { Identity } from '../enumerate.js';
 export const PLACEHOLDER_CONFIGURATION = 0xed;
 export const CONFIGURATION_VALUE_OFFSET = 5;
 
-function scripted(port: number, onConfigured?: (configured: boolean) => void): ScriptedDevice {
+/** It has no strings, since a request for one would not say whether it is the placeholder's or the device's. */
+function scripted(onConfigured?: (configured: boolean) => void): ScriptedDevice {
   return new ScriptedDevice({
     idVendor: 0x1209,
     idProduct: 0x0002,
-    manufacturer: 'm8hub',
-    product: `Lane for hub port ${port} (placeholder)`,
     interfaces: [{ endpoints: [] }],
     onConfigured,
   });
@@ -33,8 +32,8 @@ function renumbered(configuration: Uint8Array): Uint8Array {
 }
 
 /** A scripted device's one configuration is number 1. A client that takes that for granted is obliged too. */
-export function placeholder(port: number, onConfigured?: (configured: boolean) => void): Device {
-  const device = scripted(port, onConfigured);
+export function placeholder(onConfigured?: (configured: boolean) => void): Device {
+  const device = scripted(onConfigured);
   return {
     submit(transfer, done) {
       const { setup } = transfer;
@@ -55,7 +54,7 @@ export function placeholder(port: number, onConfigured?: (configured: boolean) =
   };
 }
 
-const { descriptor, configurations } = scripted(0);
+const { descriptor, configurations } = scripted();
 
 export const PLACEHOLDER_IDENTITY: Identity = {
   descriptor: parseDevice(descriptor),

@@ -96,7 +96,7 @@ export class Station {
     const detach = this.life.attach(drop);
     if (!detach) return 'busy';
     if (isHub(identity)) this.lanes.hostCame(laneCount(identity));
-    return { identity, device: this.exported(identity), detach };
+    return { identity, device: this.lanes.overhearing(this.exported(identity)), detach };
   }
 
   private exported(identity: Identity): Device {

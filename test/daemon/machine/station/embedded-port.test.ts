@@ -74,7 +74,7 @@ describe('the fifth lane', () => {
   it('stays disabled through a change of lane, until the host cycles its power', () => {
     const lane = live();
     hub.control(clearPortFeature(5, PORT_ENABLE));
-    rig.advance(5100);
+    rig.advance(10_100);
     expect(lane.dropped).to.equal('its device has gone from the host');
     const fresh = rig.attachConfigured(5);
     expect(hub.statusOf(5)).to.have.members(['PORT_POWER', 'PORT_CONNECTION']);
@@ -85,7 +85,7 @@ describe('the fifth lane', () => {
   it('is hidden once the host cycles the power of a disabled port that has no lane', () => {
     live();
     hub.control(clearPortFeature(5, PORT_ENABLE));
-    rig.advance(5100);
+    rig.advance(10_100);
     for (const change of [clearPortFeature, setPortFeature]) hub.control(change(5, PORT_POWER));
     expect(hub.statusOf(5)).to.not.include('PORT_CONNECTION');
   });
@@ -153,7 +153,7 @@ describe('the fifth lane', () => {
 
   for (const [when, wait] of [
     ['the host resets the port again', () => hub.control(setPortFeature(5, PORT_RESET))],
-    ['a second passes', () => rig.advance(100)],
+    ['15 s pass', () => rig.advance(14_100)],
   ]) {
     it(`is on the wrong root port if ${when} with nothing on it`, () => {
       const lane = rig.attachConfigured(5);
@@ -176,7 +176,7 @@ describe('the fifth lane', () => {
       const lane = live();
       hub.control(setup);
       expect(lane.control(getDescriptor(1, 0, 18)).status).to.equal(Status.NoAnswer);
-      rig.advance(5100);
+      rig.advance(10_100);
       expect(lane.dropped).to.equal('its device has gone from the host');
       rig.attachConfigured(5);
       expect(hub.statusOf(5).includes('PORT_POWER')).to.equal(powered);

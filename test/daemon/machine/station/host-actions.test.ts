@@ -1,7 +1,7 @@
 /** The requests are those of Linux's hub.c and message.c. test/linux/host-actions.test.ts has the kernel itself. */
 import { expect } from 'chai';
 import { clearPortFeature, PortFeature, setPortFeature } from '../../../../descriptors/hub.js';
-import { parseDevice, parseString } from '../../../../descriptors/parse.js';
+import { parseDevice } from '../../../../descriptors/parse.js';
 import { getDescriptor, request, setConfiguration } from '../../../../descriptors/setup.js';
 import { sourceSink } from '../../../support/devices.js';
 import { stationRig } from './rig.js';
@@ -29,9 +29,10 @@ describe('what a host does', () => {
   }
 
   /** A live lane. `seen` has the requests that reach the device from then on. */
-  function bringUp({ opening = 64, edit = () => {}, ...settings } = {}) {
+  function bringUp({ opening = 64, packetSize = 64, edit = () => {}, ...settings } = {}) {
     rig = stationRig(settings);
     const device = sourceSink({ product: 'the device' });
+    device.descriptor[7] = packetSize;
     edit(device.configurations[0]);
     const submit = device.submit.bind(device);
     device.submit = (transfer, done) => (transfer.setup && seen.push(transfer.setup), submit(transfer, done));
@@ -47,35 +48,64 @@ describe('what a host does', () => {
     seen = [];
   }
 
-  function resetPlaceholder(opening = 64) {
+  /** The reads of `hub_port_init` on a root port, whose resets the lane does not see. Returns the product that it finds. */
+  function initRootPort(opening = 64, pauseMs = 110) {
+    rig.advance(pauseMs);
     expect(lane.control(getDescriptor(1, 0, opening)).status).to.equal(0);
-    rig.advance(60);
-    expect(productOf()).to.equal(PLACEHOLDER);
-    expect(configuration(own.length)).to.eql(own);
+    rig.advance(pauseMs);
+    return productOf();
+  }
+
+  function expectNewPlaceholder(opening = 64, pauseMs = 110) {
+    expect(initRootPort(opening, pauseMs)).to.equal(PLACEHOLDER);
+    expect([configuration(9), configuration(own.length)]).to.eql([own.slice(0, 9), own]);
     expect(lane.control(setConfiguration(own[5])).status).to.equal(0);
   }
 
+  const told = () => rig.notices.filter((text) => text.includes('placeholder'));
+
   describe('to the placeholder of a live lane', () => {
     for (const opening of [64, 8]) {
-      it(`a reset that opens with a read of ${opening} bytes finds the placeholder, and not the device`, () => {
+      it(`a reset that opens with ${opening} bytes finds the device, and the enumeration after it the placeholder`, () => {
         bringUp({ opening });
-        resetPlaceholder(opening);
-        expect(seen).to.eql([]);
-        expect([productOf(), lane.transfer(READ).status, lane.dropped]).to.eql([DEVICE, 0, undefined]);
+        expect(initRootPort(opening)).to.equal(DEVICE);
+        expect(lane.transfer(READ).status).to.equal(0);
+        expectNewPlaceholder(opening);
+        expect(seen).to.eql([opening, 18, opening].map((length) => getDescriptor(1, 0, length)));
+        expect([productOf(), configuration()[5], lane.transfer(READ).status]).to.eql([DEVICE, 1, 0]);
+        expect(told()).to.have.length(2);
       });
     }
 
-    it('so does a new enumeration, while the device goes on working', () => {
-      bringUp();
+    it('so does the enumeration after a reset that ends at another packet size', () => {
+      bringUp({ packetSize: 8 });
       productOf(64);
-      expect(lane.transfer(READ).status).to.equal(0);
-      expect(productOf()).to.equal(PLACEHOLDER);
-      expect([configuration(9), configuration()]).to.eql([own.slice(0, 9), own]);
-      const name = () => parseString(lane.control(getDescriptor(3, 2, 255)).data);
-      expect(name()).to.contain('placeholder');
-      lane.control(setConfiguration(own[5]));
-      expect(seen).to.eql([]);
-      expect(name()).to.equal('the device');
+      expectNewPlaceholder();
+    });
+
+    it("so does one that the device's own enumeration comes before", () => {
+      bringUp();
+      initRootPort();
+      enumerateDevice();
+      configuration();
+      expectNewPlaceholder();
+    });
+
+    it('so does that of a host whose answers and requests each take 5 s', () => {
+      bringUp();
+      initRootPort();
+      rig.advance(10_000);
+      expectNewPlaceholder();
+    });
+
+    it("a reset that the device's first reset interrupts still finds the placeholder's configuration", () => {
+      rig = stationRig();
+      rig.station.plug(2, sourceSink());
+      lane = rig.attachConfigured(2);
+      hub = rig.attachHub();
+      initRootPort();
+      hub.reset(2);
+      expect(configuration()[5]).to.equal(237);
     });
 
     it('unconfiguring and configuring it never reaches the device, even later', () => {
@@ -99,7 +129,8 @@ describe('what a host does', () => {
         hub.control(change);
         rig.advance(20);
         expect(lane.control(GET_STATUS).status).to.equal(0);
-        resetPlaceholder();
+        expect(initRootPort()).to.equal(PLACEHOLDER);
+        expect(configuration(own.length)).to.eql(own);
         expect(seen).to.eql([]);
       });
     }
@@ -108,9 +139,11 @@ describe('what a host does', () => {
       rig = stationRig();
       rig.station.plug(2, sourceSink());
       lane = rig.attachConfigured(2);
-      rig.attachHub().reset(2);
+      hub = rig.attachHub();
+      hub.reset(2);
+      hub.acknowledgeReset(2);
       lane.control(setConfiguration(0));
-      rig.advance(1000);
+      hub.reset(2);
       expect(lane.dropped).to.contain('not on root port 2');
     });
   });
@@ -125,9 +158,31 @@ describe('what a host does', () => {
 
     it('a program may read its descriptor with any length', () => {
       bringUp();
-      expect([18, 255, 64, 64].map(productOf)).to.eql([DEVICE, DEVICE, DEVICE, DEVICE]);
-      rig.advance(5100);
-      expect(productOf()).to.equal(DEVICE);
+      const lengths = [18, 255, 64, 64, 18, 64, 18, 18];
+      expect(lengths.map(productOf)).to.eql(lengths.map(() => DEVICE));
+    });
+
+    for (const [opening, packetSize] of [
+      [64, 64],
+      [64, 8],
+      [8, 64],
+      [8, 8],
+    ]) {
+      it(`another machine enumerates it again and again: ${opening} and 18 bytes, in packets of ${packetSize}`, () => {
+        bringUp({ opening, packetSize });
+        for (let round = 0; round < 3; round++) {
+          expect([initRootPort(opening), configuration(9)[5]]).to.eql([DEVICE, 1]);
+        }
+        expect(told()).to.have.length(1);
+        expect(told()[0]).to.match(/^port 2: .* the device answers$/);
+      });
+    }
+
+    it("so does one whose reset is passed on between the two reads, and Linux's own requests with it", () => {
+      bringUp({ packetSize: 8 });
+      productOf(64);
+      enumerateDevice();
+      expect([productOf(), configuration()[5], initRootPort()]).to.eql([DEVICE, 1, DEVICE]);
     });
 
     it('unconfiguring it reaches it before it is configured again', () => {
@@ -163,7 +218,7 @@ describe('what a host does', () => {
     beforeEach(() => {
       bringUp();
       hub.control(clearPortFeature(2, PORT_ENABLE));
-      rig.advance(5100);
+      rig.advance(10_100);
       expect(lane.dropped).to.equal('its device has gone from the host');
     });
 
@@ -200,6 +255,7 @@ describe('what a host does', () => {
       it(`is empty after ${what} with no lane, and the log says why`, () => {
         act();
         expect(hub.statusOf(2)).to.not.include('PORT_CONNECTION').and.not.include('PORT_ENABLE');
+        rig.advance(5000);
         expect(rig.notices.at(-1)).to.equal('port 2: a device is waiting, but no lane is attached');
       });
     }

@@ -6,11 +6,17 @@ import { getDescriptor, request, setConfiguration } from '../../../../descriptor
 import { controlTransfer } from '../../../../descriptors/transfer.js';
 import { manualDevice } from '../../../support/devices.js';
 
-/** A lane alone, taken through steps: a port's event, a request, or a number of milliseconds. */
+/** A lane alone, taken through steps: a port's event, a request, a number of milliseconds, or a function. */
 function laneAfter(...steps) {
   const [clock, events, device, drops] = [new Clock(), new Signal(), manualDevice(), []];
-  const owner = { readyChanged() {}, drop: (reason, misplaced) => drops.push({ reason, misplaced }) };
-  const lane = new Lane({ number: 2, events, reachable: true }, device, clock, owner);
+  const port = { number: 2, events, present: true, reachable: true, absence: 'off' };
+  const owner = {
+    absence: () => port.absence,
+    enumerationWentOn: () => lane.extendEnumeration(),
+    readyChanged() {},
+    drop: (reason, misplaced) => drops.push({ reason, misplaced }),
+  };
+  const lane = new Lane(port, device, clock, owner);
   function runUntil(cycle) {
     do clock.lookAhead(cycle);
     while (clock.advance());
@@ -18,6 +24,7 @@ function laneAfter(...steps) {
   function take(...more) {
     for (const step of more) {
       if (typeof step === 'string') events.emit(step);
+      else if (typeof step === 'function') step(lane, port);
       else if (typeof step === 'object') lane.submit(step, () => {});
       else runUntil(clock.now + step * 12_000);
     }
@@ -31,7 +38,12 @@ const UNCONFIGURE = controlTransfer(setConfiguration(0));
 const ASK_DEVICE = controlTransfer(getDescriptor(1, 0, 18));
 const READ = { endpoint: 0x81, length: 8 };
 const GUARDED = [CONFIGURE, 'reset', 'enabled'];
-const LIVE = [...GUARDED, ASK_DEVICE];
+const ACKNOWLEDGE = (lane) => lane.resetAcknowledged();
+const LIVE = [...GUARDED, ACKNOWLEDGE, ASK_DEVICE];
+const absent = (absence) => (lane, port) => {
+  Object.assign(port, { absence, present: absence === 'waiting' });
+  lane.deviceChanged();
+};
 
 /** The states and times are those of the table in docs/forwarding.md. */
 describe("a lane's life", () => {
@@ -49,9 +61,13 @@ describe("a lane's life", () => {
 
   for (const [ms, when, steps, words, misplaced] of [
     [20_000, 'it is offered', [], 'has not configured it', false],
-    [5000, 'it is unconfigured', [CONFIGURE, UNCONFIGURE], 'has not configured it', false],
-    [1000, 'its port is enabled', GUARDED, 'not on root port 2', true],
-    [5000, 'its port is disabled', [...LIVE, 'disabled'], 'has gone from the host', false],
+    [20_000, 'the last request of its enumeration', [19_000, ASK_DEVICE], 'has not configured it', false],
+    [10_000, 'it is unconfigured', [CONFIGURE, UNCONFIGURE], 'has not configured it', false],
+    [15_000, 'the host acknowledges the reset', [...GUARDED, 60_000, ACKNOWLEDGE], 'not on root port 2', true],
+    [10_000, 'its port is disabled', [...LIVE, 'disabled'], 'has gone from the host', false],
+    [5000, 'its device leaves', [...LIVE, absent('unplugged'), 'disabled'], 'has gone from the host', false],
+    [5000, 'its device leaves again', [...LIVE, 'disabled', 4000, absent('unplugged')], 'has gone', false],
+    [300_000, 'a device comes that the host ignores', [...LIVE, 'disabled', absent('waiting')], 'has gone', false],
   ]) {
     it(`ends ${ms} ms after ${when}, unless it is closed first`, () => {
       const { drops, take } = laneAfter(...steps, ms - 1);
@@ -71,6 +87,25 @@ describe("a lane's life", () => {
       expect(laneAfter(...steps, 60_000).drops).to.eql([]);
     }
   });
+
+  it('is misplaced at once if the host acknowledges a reset, says nothing, and resets the port again', () => {
+    const { drops } = laneAfter(...GUARDED, ACKNOWLEDGE, 'disabled', 'reset');
+    expect(drops.map(({ misplaced }) => misplaced)).to.eql([true]);
+  });
+
+  for (const [host, steps] of [
+    ['takes 5 s over each way', [5000, 5000, ACKNOWLEDGE, 10_000]],
+    ['repeats a reset whose request timed out', [2000, 'disabled', 'reset', 'enabled', ACKNOWLEDGE]],
+    [
+      'finds the device gone after the reset, and resets the next',
+      [absent('unplugged'), 'disabled', ACKNOWLEDGE, 1000, absent('waiting'), 'reset', 'enabled', ACKNOWLEDGE],
+    ],
+  ]) {
+    it(`serves a host that ${host}`, () => {
+      const { lane, drops } = laneAfter(...GUARDED, ...steps, ASK_DEVICE, 60_000);
+      expect([lane.state, drops]).to.eql(['live', []]);
+    });
+  }
 
   it("takes a driver's transfer for a sign that SET_CONFIGURATION(0) was not meant for the device", () => {
     const getConfiguration = controlTransfer(request(0x80, 8, 0, 0, 1));

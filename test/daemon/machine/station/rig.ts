@@ -1,7 +1,13 @@
 import { DEFAULT_WIRING } from '../../../../daemon/machine/board/board.js';
 import { start } from '../../../../daemon/machine/task.js';
 import { Station } from '../../../../daemon/machine/station/station.js';
-import { getPortStatus, parsePortStatus, PortFeature, setPortFeature } from '../../../../descriptors/hub.js';
+import {
+  clearPortFeature,
+  getPortStatus,
+  parsePortStatus,
+  PortFeature,
+  setPortFeature,
+} from '../../../../descriptors/hub.js';
 import { setConfiguration } from '../../../../descriptors/setup.js';
 import { controlTransfer } from '../../../../descriptors/transfer.js';
 import { HUB } from '../../../support/devices.js';
@@ -46,6 +52,7 @@ export function stationRig(settings = {}) {
     for (const port of ports) hub.control(setPortFeature(port, PortFeature.PORT_POWER));
     hub.statusOf = (port) => (advance(20), parsePortStatus(hub.control(getPortStatus(port)).data));
     hub.reset = (port) => (advance(20), hub.control(setPortFeature(port, PortFeature.PORT_RESET)), advance(30));
+    hub.acknowledgeReset = (port) => hub.control(clearPortFeature(port, PortFeature.C_PORT_RESET));
     return hub;
   }
 

@@ -3,9 +3,10 @@ import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { Pcapng } from '../../../../daemon/service/capture/pcapng.js';
 import { Coverage, formatReplay, replay } from '../../../../daemon/workbench/library/index.js';
+import { getDescriptor } from '../../../../descriptors/setup.js';
 import { HUB } from '../../../support/devices.js';
 import { scratch } from '../../../support/scratch.js';
-import { encoded, shortRun } from './rig.js';
+import { encoded, recordedRig, shortRun } from './rig.js';
 
 describe('a replay', () => {
   const file = scratch();
@@ -25,6 +26,19 @@ describe('a replay', () => {
     expect(report).to.deep.include({ passed: true, machines: 2, answers: 27, warnings: [] });
     // It halts only for a debugger's write.
     expect(report.diagnostics.join()).to.include('HALT stopped the CPU, at 0x0008 stop (wait.asm:8)');
+  });
+
+  it('takes a recording whose placeholder had strings and was reset, and whose lanes closed sooner', async () => {
+    const report = await replay(new URL('../../../released/first-lanes.m8rec', import.meta.url));
+    expect(report).to.deep.include({ passed: true, warnings: [] });
+  });
+
+  it("compares a placeholder's descriptor in a recording of today", async () => {
+    const rig = recordedRig();
+    rig.attach(1).control(getDescriptor(1, 0, 18));
+    rig.entries.at(-1).result.data[10] ^= 1;
+    const { difference } = await replay(rig.save(file('placeholder')));
+    expect(difference.subject).to.include('to port 1: GET_DESCRIPTOR');
   });
 
   it('finds every answer the same, and counts what runs', async () => {
