@@ -6,20 +6,21 @@ import ts from 'typescript-eslint';
 
 /** What each top-level folder may import, besides itself (docs/architecture.md). */
 const MAY_IMPORT = {
-  chip: [],
-  descriptors: [],
-  usbip: ['descriptors'],
-  firmware: ['chip'],
-  daemon: ['chip', 'descriptors', 'usbip', 'firmware'],
+  common: [],
+  chip: ['common'],
+  descriptors: ['common'],
+  usbip: ['common', 'descriptors'],
+  firmware: ['common', 'chip'],
+  daemon: ['common', 'chip', 'descriptors', 'usbip', 'firmware'],
 };
 
 /** The folders of daemon/, from the ground up. Each may import only those before it, so none can be in a ring. */
 const LAYERS = [
   ['base'],
   ['machine/board', 'machine/controller', 'machine/ports', 'machine/devices', 'machine'],
-  ['machine/station', 'machine/bench', 'machine/probes', 'machine/probes/agent', 'machine/replay'],
+  ['machine/export', 'machine/bench', 'machine/probes', 'machine/probes/agent', 'machine/replay'],
   ['runtime'],
-  ['service/full-speed', 'service/supply', 'service/capture', 'service/hubs', 'service/config', 'service/control'],
+  ['service/full-speed', 'service/backends', 'service/capture', 'service/hubs', 'service/config', 'service/control'],
   ['service/monitor/page', 'service/monitor', 'service'],
   ['workbench/check/report', 'workbench/check/trial', 'workbench/check/explore'],
   ['workbench/check/rules', 'workbench/check'],
@@ -34,7 +35,7 @@ const PURE = {
   descriptors: /^$/,
   'daemon/machine': /^(node:util|zod|pure-rand\/.*|fastest-levenshtein)$/,
 };
-const IMPURE_FILES = 'firmware/(destination|files|load|save)\\.js|base/(?!errors|words|shapes)|usbip/';
+const IMPURE_FILES = 'common/(destination|log|save)\\.js|firmware/(read|load)\\.js|base/(?!words|shapes)|usbip/';
 const IMPURE_GLOBALS = [
   'Buffer',
   'Date',

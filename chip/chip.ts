@@ -11,7 +11,7 @@ import { Io, IoSpace } from './io.js';
 import { Power } from './power.js';
 import { Ram } from './ram.js';
 import { Sie } from './sie.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 import { Stacks } from './stacks.js';
 import { Timer } from './timer.js';
 import { Upstream } from './upstream.js';

@@ -3,7 +3,7 @@
  * time before an interrupt can follow.
  */
 import type { Anomaly, Report } from './anomaly.js';
-import { hex } from './hex.js';
+import { hex } from '../common/hex.js';
 import type { Clock } from './clock.js';
 import { decode, type Program } from './decode.js';
 import type { Readings } from './doubts.js';

@@ -2,7 +2,7 @@
 import type { Readings } from './doubts.js';
 import { Interrupt, type Interrupts } from './interrupts.js';
 import { Io, type IoSpace } from './io.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 
 export const PINS = [
   ...(['P0.0', 'P0.1', 'P0.2', 'P0.3', 'P0.4', 'P0.5', 'P0.6', 'P0.7'] as const),

@@ -11,7 +11,7 @@ import { Io, type IoSpace } from './io.js';
 import type { Line } from './line.js';
 import type { Power } from './power.js';
 import { reservedIn } from './registers.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 import type { Upstream } from './upstream.js';
 
 export const PORT_COUNT = 4;

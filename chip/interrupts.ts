@@ -1,7 +1,7 @@
 /** The interrupt controller: a latch for each source, the two enable registers, and the priority among them. */
 import { Io, type IoSpace } from './io.js';
 import { reservedIn } from './registers.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 
 /** Each source's vector is twice its number. The lowest number has the highest priority. */
 export const Interrupt = {

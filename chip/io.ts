@@ -1,7 +1,7 @@
 /** The I/O space: 256 addresses, at which the parts put their registers. */
 import type { Anomaly, Report } from './anomaly.js';
 import type { Readings } from './doubts.js';
-import { hex } from './hex.js';
+import { hex } from '../common/hex.js';
 
 export const Io = {
   PORT0_DATA: 0x00,

@@ -6,7 +6,7 @@ import type { Readings } from './doubts.js';
 import type { Interrupts } from './interrupts.js';
 import { Io, type IoSpace } from './io.js';
 import { reservedIn } from './registers.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 import type { Timer } from './timer.js';
 import { Watchdog } from './watchdog.js';
 

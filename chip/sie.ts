@@ -8,7 +8,7 @@
 import { Endpoint, type EndpointWiring, ModeBit, type Packet } from './endpoint.js';
 import { Interrupt, type Interrupts } from './interrupts.js';
 import { Io } from './io.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 import { ACK_IN_STATUS_OUT, LAYOUTS, type Mode, MODES, NAK_IN_OUT, STALL_IN_OUT } from './sie-modes.js';
 
 export type Handshake = 'ACK' | 'NAK' | 'STALL';

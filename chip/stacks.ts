@@ -3,7 +3,7 @@
  * The CPU asks only when a stack takes a byte that it did not have last, so settled firmware pays one comparison.
  */
 import { type Report } from './anomaly.js';
-import { hex } from './hex.js';
+import { hex } from '../common/hex.js';
 import { RAM_SIZE } from './ram.js';
 
 export const PROGRAM_STACK = 1;

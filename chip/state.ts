@@ -7,7 +7,7 @@
  */
 import type { Chip } from './chip.js';
 import { Alarm } from './clock.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 
 /** The fields that are not copied, by their full paths from the chip. */
 const NOT_STATE = new Set([

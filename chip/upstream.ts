@@ -1,7 +1,7 @@
 /** The upstream port's lines: what the host and the chip drive, bus activity, and the detection of a bus reset. */
 import { type Alarm, type Clock, CYCLES_PER_MS, CYCLES_PER_US } from './clock.js';
 import type { Line } from './line.js';
-import { Signal } from './signal.js';
+import { Signal } from '../common/signal.js';
 
 /** Silicon decides between 12 and 16 us. */
 const BUS_RESET_CYCLES = 14 * CYCLES_PER_US;

@@ -1,5 +1,5 @@
 /** From bytes back to CYASM source: a whole image, or the one instruction that a debugger shows. */
-import { hexDigits } from '../chip/hex.js';
+import { hexDigits } from '../common/hex.js';
 import { PROM_USABLE } from '../chip/opcodes.js';
 import { HALF_BYTES, PAGE_BYTES, SHORT_CALL } from './addressing.js';
 import { FirmwareError, type Firmware } from './firmware.js';

@@ -1,4 +1,5 @@
 /** Firmware as the rest of the project sees it: an image and, if it came from source, where each byte came from. */
+import { UserError } from '../common/errors.js';
 
 export interface FirmwareSymbol {
   readonly value: number;
@@ -41,4 +42,4 @@ export function filesOf({ name, spans, symbols }: Firmware): string[] {
 }
 
 /** Firmware that cannot be read or assembled. The message is for the user, a line for each problem. */
-export class FirmwareError extends Error {}
+export class FirmwareError extends UserError {}

@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { assembleInFull, type AssembleOptions, type Assembly } from './assembler/assemble.js';
 import { libraryFolder } from './assembler/includes.js';
-import { TextFiles, readBytes } from './files.js';
+import { TextFiles, readBytes } from './read.js';
 import { FirmwareError, type Firmware } from './firmware.js';
 import { type ImageFormat, imageFormatOf, RAW } from './images/formats.js';
 import { imageInSource, isSourceName, RAW_SUFFIX, recognise, type Use } from './images/recognise.js';
-import { printable } from './text.js';
+import { printable } from '../common/text.js';
 
 /** These concern sources; an image has no use for them. */
 export type LoadOptions = Omit<AssembleOptions, 'file'>;

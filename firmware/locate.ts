@@ -1,8 +1,8 @@
 /** From a PROM address back to the source, for diagnostics and the debugger. */
-import { hex } from '../chip/hex.js';
+import { hex } from '../common/hex.js';
 import { basename } from 'node:path';
 import type { Firmware } from './firmware.js';
-import { printable } from './text.js';
+import { printable } from '../common/text.js';
 
 export interface Location {
   /** The nearest label at or before the address. A local one reads `routine.loop`. */

@@ -1,6 +1,6 @@
 /** Collects the errors and warnings of one run over a text, so that the user gets them all at once. */
 import { FirmwareError } from './firmware.js';
-import { printable } from './text.js';
+import { printable } from '../common/text.js';
 
 export interface Place {
   readonly file: string;

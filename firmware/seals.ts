@@ -7,7 +7,7 @@ import { basename } from 'node:path';
 import { FirmwareError } from './firmware.js';
 import type { ImageFormat } from './images/formats.js';
 import { sumOf } from './images/image.js';
-import { printable } from './text.js';
+import { printable } from '../common/text.js';
 
 export interface Image {
   readonly path: string;

@@ -7,7 +7,7 @@ const layers = config.filter(({ rules }) => rules?.['no-restricted-imports']);
 
 describe('the linter', () => {
   for (const [file, line, allowed] of [
-    ['daemon/runtime/x.ts', "import '../machine/station/station.js'", true],
+    ['daemon/runtime/x.ts', "import '../machine/export/exported-machine.js'", true],
     ['daemon/runtime/x.ts', "import '../service/hubs/daemon.js'", false],
     ['daemon/runtime/x.ts', "await import('../service/service.js')", false],
     ['daemon/machine/controller/x.ts', "import '../ports/port.js'", false],
@@ -21,6 +21,9 @@ describe('the linter', () => {
     ['daemon/machine/x.ts', "import '../base/log.js'", false],
     ['daemon/machine/bench/x.ts', 'performance.now()', false],
     ['chip/x.ts', "import 'zod'", false],
+    ['chip/x.ts', "import '../common/signal.js'", true],
+    ['chip/x.ts', "import '../common/save.js'", false],
+    ['common/x.ts', "import '../chip/chip.js'", false],
     ['usbip/x.ts', "import '../chip/chip.js'", false],
     ['firmware/images/x.ts', "import '../../test/support/cli.js'", false],
   ]) {

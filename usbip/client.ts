@@ -6,7 +6,8 @@ import { controlTransfer, type Result, Status, type Transfer } from '../descript
 import { encodeOpening, type Opening, readImported, readList } from './handshake.js';
 import { LIMITS, type Limits } from './limits.js';
 import { describeSocketError, watchPeer } from './liveness.js';
-import { messageOf, quote } from './log.js';
+import { quote } from '../common/log.js';
+import { messageOf } from '../common/errors.js';
 import { type Parser, Reader } from './reader.js';
 import { BUSID_BYTES, type DeviceRecord, devidOf } from './record.js';
 import { type Import, RemoteDevice } from './remote-device.js';

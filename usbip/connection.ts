@@ -5,7 +5,8 @@ import type { Exports, Session } from './exports.js';
 import { encodeImported, encodeList, encodeRefusal, readOpening, type Refusal } from './handshake.js';
 import type { Limits } from './limits.js';
 import { describeSocketError } from './liveness.js';
-import { type Log, messageOf, quote } from './log.js';
+import { type Log, quote } from '../common/log.js';
+import { messageOf } from '../common/errors.js';
 import { ProtocolError, Reader } from './reader.js';
 import { Responder } from './responder.js';
 

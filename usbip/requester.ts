@@ -13,7 +13,7 @@ import {
 import { encodeSubmit, encodeUnlink, readReply, type Reply } from './codec.js';
 import type { Limits } from './limits.js';
 import { describeSocketError } from './liveness.js';
-import { messageOf } from './log.js';
+import { messageOf } from '../common/errors.js';
 import { MessageReader } from './reader.js';
 
 const LAST_SEQNUM = 0xffffffff;

@@ -6,7 +6,7 @@ import { Connection, type Context } from './connection.js';
 import type { Exports } from './exports.js';
 import { LIMITS, type Limits } from './limits.js';
 import { watchPeer } from './liveness.js';
-import type { Log } from './log.js';
+import type { Log } from '../common/log.js';
 
 export type { Exports, Peer, Session } from './exports.js';
 

@@ -6,7 +6,7 @@ import { accessSync, constants, mkdirSync, readdirSync, readFileSync, rmSync, wr
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { type Address, requestImport } from './client.js';
-import { messageOf } from './log.js';
+import { messageOf } from '../common/errors.js';
 import { type DeviceRecord, devidOf, SPEEDS } from './record.js';
 
 /** VDEV_ST_NULL and VDEV_ST_USED. In between, the kernel has a connection but has given its device no address. */

@@ -1,7 +1,7 @@
 /** Who may connect. USB/IP has no authentication, so the address is all that there is to go by. */
 import { BlockList, isIP } from 'node:net';
 import { itemsOf, unpadded } from './address.js';
-import { UserError } from './errors.js';
+import { UserError } from '../../common/errors.js';
 import { fold, refuse, shown, textOf } from './words.js';
 
 export interface Network {

@@ -1,7 +1,7 @@
 /** Network addresses and bus ids as users write them. */
 import { isIP, isIPv6 } from 'node:net';
 import type { Address } from '../../usbip/client.js';
-import { UserError } from './errors.js';
+import { UserError } from '../../common/errors.js';
 import { findSwitch, fold, named, refuse, shown, textOf } from './words.js';
 
 export const USBIP_PORT = 3240;

@@ -2,8 +2,8 @@
 import { fstatSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import winston from 'winston';
-import { printable } from '../../firmware/text.js';
-import type { Log } from '../../usbip/log.js';
+import { printable } from '../../common/text.js';
+import type { Log } from '../../common/log.js';
 import { oneOf } from './words.js';
 
 export const LOG_LEVELS = ['error', 'warn', 'info', 'debug'] as const;

@@ -1,7 +1,7 @@
 /** Paths as users write them. */
 import { homedir } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { UserError } from './errors.js';
+import { UserError } from '../../common/errors.js';
 import { refuse, shown } from './words.js';
 
 /** Takes a `file:` URL too, and a leading `~`, which no shell expands in a file or after `--flag=`. Blanks count. */

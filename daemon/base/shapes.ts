@@ -2,7 +2,7 @@
 import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { PORT_COUNT } from '../../chip/hub.js';
-import { UserError } from './errors.js';
+import { UserError } from '../../common/errors.js';
 import { fold, isTable, type Parser, refuse, shown } from './words.js';
 
 const SHOWN_KEY_CHARACTERS = 60;

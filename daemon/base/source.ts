@@ -1,7 +1,7 @@
 /** Where a port's device comes from. */
 import type { Address } from '../../usbip/client.js';
 import { BUSID_BYTES } from '../../usbip/record.js';
-import { UserError } from './errors.js';
+import { UserError } from '../../common/errors.js';
 import { formatAddress, parseAddress } from './address.js';
 import { parsePath } from './path.js';
 import { fold, refuse, shown, textOf } from './words.js';

@@ -6,8 +6,8 @@ import { closest } from 'fastest-levenshtein';
 import { OTHER_READINGS, type Reading, READINGS } from '../../chip/doubts.js';
 import { type Level, type Pin, PINS } from '../../chip/gpio.js';
 import { PORT_COUNT } from '../../chip/hub.js';
-import { quote } from '../../usbip/log.js';
-import { UserError } from './errors.js';
+import { quote } from '../../common/log.js';
+import { UserError } from '../../common/errors.js';
 
 export type Parser<T> = (value: unknown) => T;
 

@@ -6,7 +6,7 @@ import { claiming, describeClaim } from '../host/attach/claims.js';
 import { detachHubs } from '../host/attach/detach.js';
 import { nameOf } from '../host/attach/origin.js';
 import { Watcher } from '../host/attach/watch.js';
-import { UserError } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { despiteReaders } from '../base/exit.js';
 import { DEFAULT_BUSID, parseHubAddress } from '../base/address.js';
 

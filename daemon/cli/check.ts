@@ -1,8 +1,8 @@
 /** `m8hub check`: holds firmware against USB 1.1. */
 import { Command } from 'commander';
-import { isStandardOutput } from '../../firmware/destination.js';
-import { checkTargets } from '../../firmware/save.js';
-import { isUsersMistake, messageOf, UserError } from '../base/errors.js';
+import { isStandardOutput } from '../../common/destination.js';
+import { checkTargets } from '../../common/save.js';
+import { messageOf, UserError } from '../../common/errors.js';
 import type { SourceFlags } from '../base/source-flags.js';
 import { named, parseSeed } from '../base/words.js';
 import { loadSettings } from '../service/config/settings.js';
@@ -87,7 +87,7 @@ function reportMisuse(command: Command, cause: string): void {
   try {
     junitFileOf(undefined, command.opts())?.fail(cause);
   } catch (error) {
-    if (!isUsersMistake(error)) throw error;
+    if (!(error instanceof UserError)) throw error;
   }
 }
 

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Command } from 'commander';
-import { printable } from '../../firmware/text.js';
+import { printable } from '../../common/text.js';
 import { parsePath } from '../base/path.js';
 import { type SourceFlags, sourceOptionsOf } from '../base/source-flags.js';
 import { named, parsePort } from '../base/words.js';

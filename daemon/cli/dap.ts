@@ -1,7 +1,7 @@
 /** `m8hub dap`: the debug adapter, which an editor starts. */
 import { Command } from 'commander';
 import type { Flags } from '../service/config/settings.js';
-import { UserError } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { despiteReaders } from '../base/exit.js';
 import { PACKAGE_ROOT } from '../base/package.js';
 import { serveCommand } from './serve.js';

@@ -2,8 +2,8 @@
 import { lstatSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command } from 'commander';
-import { saveOutputs } from '../../firmware/save.js';
-import { printable } from '../../firmware/text.js';
+import { saveOutputs } from '../../common/save.js';
+import { printable } from '../../common/text.js';
 import { PACKAGE_ROOT } from '../base/package.js';
 import { parsePath } from '../base/path.js';
 import { named, oneOf } from '../base/words.js';

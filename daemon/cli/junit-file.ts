@@ -1,13 +1,13 @@
 /** The report that `m8hub check --junit` names. However a check ends, the report of an earlier one does not stand. */
 import { rmSync } from 'node:fs';
 import { extname } from 'node:path';
-import { destinationOf, isReplaceable } from '../../firmware/destination.js';
-import { filesOf, type Firmware, FirmwareError } from '../../firmware/firmware.js';
+import { destinationOf, isReplaceable } from '../../common/destination.js';
+import { filesOf, type Firmware } from '../../firmware/firmware.js';
+import { UserError } from '../../common/errors.js';
 import { imageFormatOf } from '../../firmware/images/formats.js';
 import { isSourceName } from '../../firmware/images/recognise.js';
-import { checkTargets, saveOutputs, type Target } from '../../firmware/save.js';
-import { printable } from '../../firmware/text.js';
-import { UserError } from '../base/errors.js';
+import { checkTargets, saveOutputs, type Target } from '../../common/save.js';
+import { printable } from '../../common/text.js';
 import { parsePath } from '../base/path.js';
 import { named } from '../base/words.js';
 import { isOwnJunit, junitOf, junitOfError } from '../workbench/check/report/junit.js';
@@ -47,7 +47,7 @@ export class JunitFile {
     try {
       this.save(junitOfError(this.firmware, cause));
     } catch (error) {
-      if (!(error instanceof FirmwareError)) throw error;
+      if (!(error instanceof UserError)) throw error;
       const { kind, path } = destinationOf(this.target.path);
       try {
         if (kind === 'file' && isReplaceable(path, isOwnJunit)) rmSync(path);

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /** The `m8hub` command. */
 import { Command } from 'commander';
-import { isUsersMistake } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { DESCRIPTION, VERSION } from '../base/package.js';
 import { respell } from './spelling.js';
 import { watchStandardOutput } from './standard-output.js';
@@ -41,7 +41,7 @@ watchStandardOutput();
 try {
   await program.parseAsync(respell(program, process.argv.slice(2)), { from: 'user' });
 } catch (error) {
-  if (!isUsersMistake(error)) throw error;
+  if (!(error instanceof UserError)) throw error;
   process.stderr.write(`${error.message}\n`);
   process.exitCode = 1;
 }

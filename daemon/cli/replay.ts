@@ -1,9 +1,9 @@
 /** `m8hub replay`: plays a recording again, with no host. */
 import { Command } from 'commander';
-import { isStandardOutput } from '../../firmware/destination.js';
+import { isStandardOutput } from '../../common/destination.js';
 import { loadFirmware } from '../../firmware/load.js';
-import { checkTargets } from '../../firmware/save.js';
-import { UserError } from '../base/errors.js';
+import { checkTargets } from '../../common/save.js';
+import { UserError } from '../../common/errors.js';
 import { parsePath } from '../base/path.js';
 import { type SourceFlags, sourceOptionsOf } from '../base/source-flags.js';
 import { named, type Parser, wholeNumber } from '../base/words.js';

@@ -1,8 +1,7 @@
 /** Makes every command fail when what it prints is lost, however it prints it. */
 import { fstatSync } from 'node:fs';
-import { systemCause } from '../../firmware/files.js';
-import { writeAll } from '../../firmware/save.js';
-import { codeOf } from '../base/errors.js';
+import { codeOf, systemCause } from '../../common/errors.js';
+import { writeAll } from '../../common/save.js';
 
 /** A reader that has gone, as `head` does, is no reason to fail or to stop serving. */
 const READER_GONE = ['EPIPE', 'ECONNRESET'];

@@ -1,7 +1,7 @@
 /** `m8hub ctl status`, for people. */
-import { printable } from '../../firmware/text.js';
-import { describeFault } from '../machine/station/fault-words.js';
-import type { DaemonStatus, HubStatus, RunningHub, SuppliedPortStatus } from '../service/control/status.js';
+import { printable } from '../../common/text.js';
+import { describeFault } from '../machine/export/fault-words.js';
+import type { DaemonStatus, HubStatus, RunningHub, ServedPortStatus } from '../service/control/status.js';
 
 export const WITHOUT_HOST: Partial<Record<RunningHub['stage'], string>> = {
   away: '; the firmware is off the bus',
@@ -13,7 +13,7 @@ function percent(share: number): string {
   return `${(100 * share).toFixed(1)} %`;
 }
 
-export function stateOf(port: SuppliedPortStatus): string {
+export function stateOf(port: ServedPortStatus): string {
   if (port.overCurrent) return 'over-current';
   if (!port.powered) return 'off';
   if (!port.connected) return 'empty';
@@ -21,7 +21,7 @@ export function stateOf(port: SuppliedPortStatus): string {
 }
 
 /** A port of an older daemon has no counts. */
-function spoiltOn({ port, spoilt }: SuppliedPortStatus): string[] {
+function spoiltOn({ port, spoilt }: ServedPortStatus): string[] {
   const counts = Object.entries(spoilt ?? {}).flatMap(([kind, count]) => (count > 0 ? `${count} ${kind}` : []));
   return counts.length > 0 ? [`${counts.join(', ')} on port ${port}`] : [];
 }

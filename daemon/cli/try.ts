@@ -2,9 +2,8 @@
 import { realpathSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { Command } from 'commander';
-import { systemCause } from '../../firmware/files.js';
-import { printable } from '../../firmware/text.js';
-import { UserError } from '../base/errors.js';
+import { systemCause, UserError } from '../../common/errors.js';
+import { printable } from '../../common/text.js';
 import { despiteReaders } from '../base/exit.js';
 import { parsePath } from '../base/path.js';
 import { named, parseTimeout } from '../base/words.js';

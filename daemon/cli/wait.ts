@@ -1,11 +1,11 @@
 /** `m8hub ctl wait`: returns once a hub or a port is in some state, so that a script needs no `sleep`. */
 import { setTimeout as delay } from 'node:timers/promises';
-import { printable } from '../../firmware/text.js';
+import { printable } from '../../common/text.js';
 import { parseBusid } from '../base/address.js';
-import { UserError } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { fold, named, oneOf, parsePort, parseTimeout } from '../base/words.js';
 import { NoAnswerError } from '../service/control/client.js';
-import type { DaemonStatus, RunningHub, SuppliedPortStatus } from '../service/control/status.js';
+import type { DaemonStatus, RunningHub, ServedPortStatus } from '../service/control/status.js';
 import { stateOf, WITHOUT_HOST } from './status-text.js';
 
 const POLL_MS = 25;
@@ -18,9 +18,9 @@ const OF_HUB = {
   detached: ({ host }: RunningHub) => host === null,
 };
 const OF_PORT = {
-  enabled: ({ enabled }: SuppliedPortStatus) => enabled,
-  configured: ({ configured }: SuppliedPortStatus) => configured,
-  empty: ({ connected }: SuppliedPortStatus) => !connected,
+  enabled: ({ enabled }: ServedPortStatus) => enabled,
+  configured: ({ configured }: ServedPortStatus) => configured,
+  empty: ({ connected }: ServedPortStatus) => !connected,
 };
 const parseState = oneOf([...Object.keys(OF_HUB), ...Object.keys(OF_PORT)]);
 

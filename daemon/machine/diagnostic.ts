@@ -1,6 +1,6 @@
 /** A sign of a firmware bug, with where it showed and how the CPU came there. */
 import { type Anomaly } from '../../chip/anomaly.js';
-import { hex } from '../../chip/hex.js';
+import { hex } from '../../common/hex.js';
 import type { Branch } from '../../chip/cpu.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { describeAddress } from '../../firmware/locate.js';

@@ -4,7 +4,7 @@ import { Chip } from '../../chip/chip.js';
 import { CYCLES_PER_MS } from '../../chip/clock.js';
 import { PORT_COUNT } from '../../chip/hub.js';
 import { PROM_SIZE } from '../../chip/opcodes.js';
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 import { isPortReset } from '../../descriptors/hub.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { Board, DEFAULT_WIRING, type Wiring } from './board/board.js';

@@ -3,7 +3,7 @@
  * likes without giving the event loop a turn.
  */
 import type { Clock } from '../../chip/clock.js';
-import type { Signal } from '../../chip/signal.js';
+import type { Signal } from '../../common/signal.js';
 import { type Device, type Result, Status, submit, type Transfer } from '../../descriptors/transfer.js';
 
 export type Cancel = () => void;

@@ -1,5 +1,5 @@
 /** What the main thread can ask of a machine. A command that takes emulated time is a task. */
-import type { Signal } from '../../chip/signal.js';
+import type { Signal } from '../../common/signal.js';
 import type { Peripheral } from '../../descriptors/transfer.js';
 import { FRAME_CYCLES } from '../machine/controller/bit-times.js';
 import { Agent } from '../machine/probes/agent/agent.js';
@@ -7,9 +7,9 @@ import type { AgentEvent, Order, Snapshot } from '../machine/probes/agent/protoc
 import { Sender } from '../machine/probes/agent/sender.js';
 import type { Identity } from '../machine/enumerate.js';
 import { type Cancel, race, sleep, type Task } from '../machine/task.js';
-import type { Fault } from '../machine/station/faults.js';
-import type { Station } from '../machine/station/station.js';
-import { type StationStatus, statusOf } from '../machine/station/status.js';
+import type { Fault } from '../machine/export/faults.js';
+import type { ExportedMachine } from '../machine/export/exported-machine.js';
+import { type ExportedMachineStatus, statusOf } from '../machine/export/status.js';
 import type { Bridge } from './bridge.js';
 import type { MachineEvent } from './messages.js';
 import type { Pacer, PacerStatus } from './pacer.js';
@@ -24,7 +24,7 @@ export interface Offer extends Pick<Peripheral, 'speed' | 'configurations'> {
   readonly device: number;
 }
 
-export type MachineStatus = StationStatus & { readonly pacer: PacerStatus };
+export type MachineStatus = ExportedMachineStatus & { readonly pacer: PacerStatus };
 
 export class Commands {
   /** How to end each attachment, or the wait for it. */
@@ -34,7 +34,7 @@ export class Commands {
   private sender: Sender | undefined;
 
   constructor(
-    private readonly station: Station,
+    private readonly exported: ExportedMachine,
     private readonly pacer: Pacer,
     private readonly bridge: Bridge,
     private readonly emit: (event: MachineEvent) => void,
@@ -48,7 +48,7 @@ export class Commands {
       yield (wake) => (attachments.set(attachment, wake), () => attachments.delete(attachment));
       return 'failed';
     }
-    const granting = this.station.attach(lane, (reason) => {
+    const granting = this.exported.attach(lane, (reason) => {
       bridge.offered.delete(attachment);
       this.emit({ type: 'dropped', attachment, reason });
     });
@@ -67,16 +67,16 @@ export class Commands {
 
   /** Gives the running image new symbols and lines. */
   relabel(firmware: SharedFirmware): void {
-    this.station.machine.firmware = openFirmware(firmware);
+    this.exported.machine.firmware = openFirmware(firmware);
   }
 
   plug(port: number, offer: Offer | undefined): void {
-    this.station.plug(port, offer && { ...offer, ...this.bridge.use(offer.device) });
+    this.exported.plug(port, offer && { ...offer, ...this.bridge.use(offer.device) });
   }
 
   /** Waits until the host has the answers that a port's device has given. */
   *answersDelivered(port: number): Task {
-    const { bus, ports } = this.station.machine;
+    const { bus, ports } = this.exported.machine;
     const { repeater } = ports[port - 1];
     for (let frames = 0; repeater.hasAnswers && frames < LONGEST_DELIVERY_FRAMES; frames++) {
       yield* sleep(bus.clock, FRAME_CYCLES);
@@ -84,27 +84,27 @@ export class Commands {
   }
 
   powerCycle(): void {
-    this.station.powerCycle();
+    this.exported.powerCycle();
   }
 
   inject(fault: Fault): void {
-    this.station.inject(fault);
+    this.exported.inject(fault);
   }
 
   tap(name: keyof Tapped, open: boolean): void {
     this.taps.get(name)?.();
     this.taps.delete(name);
     const tell = (event: Tapped[keyof Tapped]): void => this.emit({ type: 'tapped', name, event });
-    if (open) this.taps.set(name, TAPS[name](this.station.machine, tell, this.turnEnds, this.station.journal));
+    if (open) this.taps.set(name, TAPS[name](this.exported.machine, tell, this.turnEnds, this.exported.recorder));
   }
 
   /** The first order of a debugger attaches it. */
   debug(order: Order): Snapshot | undefined {
     const tell = (event: AgentEvent): void => this.emit({ type: 'debugger', event });
-    this.agent ??= new Agent(this.station.machine, tell);
-    this.sender ??= new Sender(this.station, tell);
+    this.agent ??= new Agent(this.exported.machine, tell);
+    this.sender ??= new Sender(this.exported, tell);
     if (order.order === 'send') return void this.sender.send(order);
-    if (order.order === 'restart') this.station.powerCycle();
+    if (order.order === 'restart') this.exported.powerCycle();
     return this.agent.obey(order);
   }
 
@@ -115,6 +115,6 @@ export class Commands {
   }
 
   status(): MachineStatus {
-    return { ...statusOf(this.station), pacer: this.pacer.status };
+    return { ...statusOf(this.exported), pacer: this.pacer.status };
   }
 }

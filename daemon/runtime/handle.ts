@@ -1,9 +1,9 @@
 /** The main thread's handle on a machine that runs, paced, in another thread. */
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { Signal } from '../../chip/signal.js';
-import { UserError } from '../base/errors.js';
+import { Signal } from '../../common/signal.js';
+import { UserError } from '../../common/errors.js';
 import type { Task } from '../machine/task.js';
-import type { StationSettings } from '../machine/station/station.js';
+import type { MachineSettings } from '../machine/export/exported-machine.js';
 import type { Commands, MachineStatus } from './commands.js';
 import { Bridge } from './bridge.js';
 import { Lateness, type Percentiles } from './lateness.js';
@@ -42,7 +42,7 @@ export class MachineHandle {
   private lastSentMs = wallMs();
   private stopped = false;
 
-  constructor(settings: StationSettings) {
+  constructor(settings: MachineSettings) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1.on('message', (batch: FromMachine[]) => {
       const waiting = this.held.length > 0;

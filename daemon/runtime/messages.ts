@@ -2,9 +2,9 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { AgentEvent } from '../machine/probes/agent/protocol.js';
 import type { Diagnostic } from '../machine/diagnostic.js';
-import type { Notice } from '../machine/station/attachment.js';
-import type { Enumeration } from '../machine/station/life.js';
-import type { StationSettings } from '../machine/station/station.js';
+import type { Notice } from '../machine/export/attachment.js';
+import type { Enumeration } from '../machine/export/lifecycle.js';
+import type { MachineSettings } from '../machine/export/exported-machine.js';
 import type { DeviceMessage } from './bridge.js';
 import type { SharedFirmware } from './shared-firmware.js';
 import type { Tapped } from './taps.js';
@@ -16,7 +16,7 @@ export const Shared = {
   /** Set as the machine's first turn begins. */
   STARTED: 1,
   /** What the main thread has yet to read: the bytes of each tap's events, and the number of all other messages. */
-  UNREAD_BYTES: { transfers: 2, requests: 3, wires: 4, journal: 5 },
+  UNREAD_BYTES: { transfers: 2, requests: 3, wires: 4, recorder: 5 },
   UNREAD_MESSAGES: 6,
   STOPPED: 7,
   /** A message is on its way. */
@@ -40,7 +40,7 @@ export interface WorkerData {
 
 /** A machine that is to run in a thread. */
 export interface Placement {
-  readonly settings: Omit<StationSettings, 'firmware'> & { readonly firmware: SharedFirmware };
+  readonly settings: Omit<MachineSettings, 'firmware'> & { readonly firmware: SharedFirmware };
   readonly port: MessagePort;
   readonly shared: Int32Array;
 }

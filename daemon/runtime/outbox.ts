@@ -66,7 +66,7 @@ export class Outbox {
     }
     const { batch } = this;
     if (batch.length === 0) return undefined;
-    if (batch.every(canWait) && this.unreadBytes('journal') < MOST_WAITING_BYTES) return undefined;
+    if (batch.every(canWait) && this.unreadBytes('recorder') < MOST_WAITING_BYTES) return undefined;
     this.batch = [];
     return batch;
   }

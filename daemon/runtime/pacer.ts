@@ -6,7 +6,7 @@
  * known to stay still, and is run a little ahead to an answer, which then waits for its time at the socket.
  */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 
 /** Further behind than this, the time is given up, not made good. */
 const LONGEST_LAG_MS = 250;
@@ -26,11 +26,11 @@ export interface Paced {
   /** Whether a host or a debugger can tell the time. */
   watched(): boolean;
   /** The cycle before which it is unlikely to have an answer. */
-  quietUntil(): number;
+  nextCompletion(): number;
   /** The cycle before which nothing crosses the bus. */
-  idleUntil(): number;
+  nextTransaction(): number;
   /** A cycle up to `limit` before which, left alone, it does nothing that a host could notice. */
-  stillUntil(limit: number): number;
+  nextVisibleEvent(limit: number): number;
   /** Whether a debugger holds it. */
   held(): boolean;
   /** Returns false if it was held before it got there. */
@@ -55,7 +55,7 @@ export class Pacer {
   /** The last time that the machine was run towards. */
   private targetMs: number;
   private creditMs = BURST_MS;
-  private stillUntil = 0;
+  private nextVisibleEvent = 0;
   private disturbedAt = 0;
 
   constructor(
@@ -88,11 +88,11 @@ export class Pacer {
     }
     if (machine.held()) return this.standStill();
     const target = Math.floor((targetMs - this.originMs) * CYCLES_PER_MS);
-    if (target - Math.max(machine.cycle(), this.stillUntil) > LONGEST_LAG_MS * CYCLES_PER_MS) return this.slip();
-    if (this.stillUntil > machine.cycle()) machine.runUntil(Math.min(target, this.stillUntil));
+    if (target - Math.max(machine.cycle(), this.nextVisibleEvent) > LONGEST_LAG_MS * CYCLES_PER_MS) return this.slip();
+    if (this.nextVisibleEvent > machine.cycle()) machine.runUntil(Math.min(target, this.nextVisibleEvent));
 
-    const idleUntil = forMessage ? machine.idleUntil() : 0;
-    const freeUntil = Math.max(machine.cycle(), machine.watched() ? idleUntil : Infinity);
+    const nextTransaction = forMessage ? machine.nextTransaction() : 0;
+    const freeUntil = Math.max(machine.cycle(), machine.watched() ? nextTransaction : Infinity);
     const end = Math.min(target, freeUntil + Math.floor(this.creditMs * CYCLES_PER_MS));
     for (;;) {
       const from = machine.cycle();
@@ -105,7 +105,7 @@ export class Pacer {
 
   /** Something has reached the machine, so nothing is known of what it will do. */
   disturb(): void {
-    this.stillUntil = this.disturbedAt = this.machine.cycle();
+    this.nextVisibleEvent = this.disturbedAt = this.machine.cycle();
   }
 
   /** Runs on to whatever the machine is about to tell, unless it is catching up. */
@@ -125,15 +125,18 @@ export class Pacer {
     const cycle = machine.cycle();
     // The next message would make a look ahead worthless, so each is in proportion to the time without one.
     const limit = cycle + Math.min(2 * (cycle - this.disturbedAt), LONGEST_STRIDE_MS * CYCLES_PER_MS);
-    if (this.stillUntil <= cycle && !this.lagging) this.stillUntil = machine.stillUntil(limit);
+    if (this.nextVisibleEvent <= cycle && !this.lagging) this.nextVisibleEvent = machine.nextVisibleEvent(limit);
     if (!machine.watched())
-      return Math.max(this.targetMs + UNWATCHED_NAP_MS, this.originMs + (this.stillUntil + 1) / CYCLES_PER_MS);
-    const next = Math.min(this.nextNews(), Math.max(this.stillUntil, cycle + CYCLES_PER_MS));
+      return Math.max(this.targetMs + UNWATCHED_NAP_MS, this.originMs + (this.nextVisibleEvent + 1) / CYCLES_PER_MS);
+    const next = Math.min(this.nextNews(), Math.max(this.nextVisibleEvent, cycle + CYCLES_PER_MS));
     return Math.max(this.machineMs, this.targetMs) + (next - cycle) / CYCLES_PER_MS - EARLY_MS;
   }
 
   private nextNews(): number {
-    return Math.min(this.machine.quietUntil(), this.stillUntil > this.machine.cycle() ? this.stillUntil : Infinity);
+    return Math.min(
+      this.machine.nextCompletion(),
+      this.nextVisibleEvent > this.machine.cycle() ? this.nextVisibleEvent : Infinity,
+    );
   }
 
   private get lagMs(): number {

@@ -1,10 +1,10 @@
-/** One machine as its thread sees it: a station, its pacer, and the messages to and from the main thread. */
+/** One machine as its thread sees it: an exported machine, its pacer, and the messages to and from the main thread. */
 import { isGeneratorObject } from 'node:util/types';
-import { Signal } from '../../chip/signal.js';
-import { UserError } from '../base/errors.js';
-import { Scout } from '../machine/probes/scout.js';
+import { Signal } from '../../common/signal.js';
+import { UserError } from '../../common/errors.js';
+import { RunAhead } from '../machine/probes/run-ahead.js';
 import { start, type Task } from '../machine/task.js';
-import { Station, type StationSettings } from '../machine/station/station.js';
+import { ExportedMachine, type MachineSettings } from '../machine/export/exported-machine.js';
 import { Commands } from './commands.js';
 import { Bridge } from './bridge.js';
 import { type FromMachine, type MachineEvent, sharedMemory, type ToMachine } from './messages.js';
@@ -18,7 +18,7 @@ const TURN_MS = 0.25;
 const PATIENCE_MS = 50;
 
 export class Runner {
-  readonly station: Station;
+  readonly exported: ExportedMachine;
   readonly pacer: Pacer;
   readonly outbox: Outbox;
   private readonly turnEnds = new Signal();
@@ -26,36 +26,36 @@ export class Runner {
     this.outbox.send(message.type === 'result' ? { ...message, dueMs: this.pacer.machineMs } : message),
   );
   private readonly commands: Commands;
-  private readonly scout: Scout;
+  private readonly runAhead: RunAhead;
   /** The next message, while the machine has not reached its time. */
   private early: ToMachine | undefined;
   private unfinished = false;
 
   constructor(
-    settings: StationSettings,
+    settings: MachineSettings,
     private readonly nowMs = wallMs,
     shared = sharedMemory(),
   ) {
     this.outbox = new Outbox(shared);
-    const station = (this.station = new Station(settings));
-    const { chip, scheduler, diagnostics } = station.machine;
+    const exported = (this.exported = new ExportedMachine(settings));
+    const { chip, scheduler, diagnostics } = exported.machine;
     const emit = (event: MachineEvent): void => this.outbox.emit(event);
-    const scout = (this.scout = new Scout(station.machine));
+    const runAhead = (this.runAhead = new RunAhead(exported.machine));
     this.pacer = new Pacer(
       {
         cycle: () => chip.clock.now,
-        watched: () => station.watched || chip.probe !== undefined,
+        watched: () => exported.watched || chip.probe !== undefined,
         held: () => chip.held,
-        quietUntil: () => scheduler.quietUntil,
-        idleUntil: () => scheduler.idleUntil,
-        stillUntil: (limit) => scout.stillUntil(limit),
-        runUntil: (cycle) => (scout.leapTowards(cycle), chip.runUntil(cycle)),
+        nextCompletion: () => scheduler.nextCompletion,
+        nextTransaction: () => scheduler.nextTransaction,
+        nextVisibleEvent: (limit) => runAhead.nextVisibleEvent(limit),
+        runUntil: (cycle) => (runAhead.restoreTowards(cycle), chip.runUntil(cycle)),
       },
       nowMs,
     );
-    this.commands = new Commands(station, this.pacer, this.bridge, emit, this.turnEnds);
-    station.life.enumerated.listen((outcome) => emit({ type: 'enumerated', outcome }));
-    station.notices.listen((notice) => emit({ type: 'notice', notice }));
+    this.commands = new Commands(exported, this.pacer, this.bridge, emit, this.turnEnds);
+    exported.lifecycle.enumerated.listen((outcome) => emit({ type: 'enumerated', outcome }));
+    exported.notices.listen((notice) => emit({ type: 'notice', notice }));
     diagnostics.listen((diagnostic) => emit({ type: 'diagnostic', diagnostic }));
     this.pacer.slipped.listen((ms) => {
       const text = `the machine could not run for ${Math.round(ms)} ms, and its time has slipped by that much`;
@@ -84,7 +84,7 @@ export class Runner {
       if (!pacer.runTo(message.sentMs, deadlineMs, true) && deadlineMs < message.sentMs + PATIENCE_MS) return false;
       this.early = undefined;
       pacer.disturb();
-      this.scout.forget();
+      this.runAhead.forget();
       if (message.type === 'call') start(this.call(message.id, message.name, message.parameters));
       else this.bridge.receive(message);
     }

@@ -1,12 +1,12 @@
 /** Keeps a hub's machine running: one that crashes or hangs is replaced. */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { MachineHandle } from './handle.js';
 import type { MachineEvent } from './messages.js';
 import { shareFirmware } from './shared-firmware.js';
 import type { Tapped } from './taps.js';
-import type { StationSettings } from '../machine/station/station.js';
+import type { MachineSettings } from '../machine/export/exported-machine.js';
 
 const CHECK_MS = 1000;
 /** Counted in checks, not in time, so that a process that was stopped as a whole does not blame its machines. */
@@ -35,7 +35,7 @@ export class Supervisor {
   private missedChecks = 0;
   private readonly checking = setInterval(() => this.check(), CHECK_MS);
 
-  constructor(public settings: StationSettings) {
+  constructor(public settings: MachineSettings) {
     this.handle = this.spawn();
   }
 

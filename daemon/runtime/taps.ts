@@ -1,11 +1,11 @@
 /** What the main thread can listen to in a machine. A tap that is closed costs nothing. */
-import type { Signal } from '../../chip/signal.js';
+import type { Signal } from '../../common/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { LIMITS } from '../../usbip/limits.js';
 import { type Stretch, watchWires } from '../machine/probes/wires.js';
 import type { Machine } from '../machine/machine.js';
-import type { Entry } from '../machine/station/entries.js';
-import type { Journal } from '../machine/station/journal.js';
+import type { Entry } from '../machine/export/entries.js';
+import type { Recorder } from '../machine/export/recorder.js';
 import type { Cancel } from '../machine/task.js';
 import type { TrafficEvent } from '../machine/controller/traffic.js';
 
@@ -22,7 +22,7 @@ export const BACKLOG_BYTES: Readonly<Record<keyof Tapped, number>> = {
   transfers: 8 * MIB,
   requests: 8 * MIB,
   wires: 8 * MIB,
-  journal: 8 * LIMITS.bytesInFlight,
+  recorder: 8 * LIMITS.bytesInFlight,
 };
 /** About what V8 needs to keep an event, besides its data, and each of its packets, spans or symbols. */
 const EVENT_BYTES = 512;
@@ -42,21 +42,21 @@ export interface Tapped {
   /** Control transfers alone, as they end. */
   readonly requests: TrafficEvent | Gap;
   readonly wires: Stretch | Gap;
-  /** All that crosses the station's boundary. It must be opened before anything does. */
-  readonly journal: Entry | Gap;
+  /** All that crosses the exported machine's boundary. It must be opened before anything does. */
+  readonly recorder: Entry | Gap;
 }
 
 export type TapEvent = Tapped[keyof Tapped];
 
 /** What it holds back, it tells at `flush`. */
-type Tap<Event> = (machine: Machine, tell: (event: Event) => void, flush: Signal, journal: Journal) => Cancel;
+type Tap<Event> = (machine: Machine, tell: (event: Event) => void, flush: Signal, recorder: Recorder) => Cancel;
 
 export const TAPS: { [Name in keyof Tapped]: Tap<Tapped[Name]> } = {
   transfers: ({ bus }, tell) => bus.traffic.events.listen((event) => tell(snapped(event))),
   requests: ({ bus }, tell) =>
     bus.traffic.events.listen((event) => event.result && event.transfer.setup && tell(snapped(event))),
   wires: watchWires,
-  journal: (_, tell, flush, journal) => journal.open(tell, flush),
+  recorder: (_, tell, flush, recorder) => recorder.open(tell, flush),
 };
 
 export function isGap(event: TapEvent): event is Gap {

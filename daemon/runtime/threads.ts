@@ -1,6 +1,6 @@
 /** The few threads that all machines share. One starts with its first machine, and ends with its last. */
 import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 import { type Placement, sharedMemory, type WorkerData } from './messages.js';
 
 /** Each takes 13 MB, and compiles the emulator anew. Up to this many hubs have one each. */

@@ -1,6 +1,6 @@
 /** The life of the daemon's process: start, reload on SIGHUP, and a clean end on SIGTERM or Ctrl-C. */
 import { type Flags, loadSettings, reloadSettings } from './config/settings.js';
-import { isUsersMistake } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { Service } from './service.js';
 import { Notifier } from './systemd.js';
 
@@ -17,7 +17,7 @@ export async function runDaemon(flags: Flags): Promise<void> {
   const notifier = new Notifier(service.log);
   process.on('SIGHUP', () => {
     service.reload().catch((error) => {
-      if (!isUsersMistake(error)) throw error;
+      if (!(error instanceof UserError)) throw error;
     });
   });
   const started = service.start();

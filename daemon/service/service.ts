@@ -1,11 +1,11 @@
 /** The daemon with all that surrounds it: its log, its control socket, its monitor, and the way to reload it. */
 import type { Writable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
-import type { Log } from '../../usbip/log.js';
+import type { Log } from '../../common/log.js';
 import type { ServiceSettings } from './config/settings.js';
 import type { Controlled } from './control/commands.js';
 import { listenForControl } from './control/server.js';
-import { isUsersMistake, UserError } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { Daemon } from './hubs/daemon.js';
 import { configureLog, createLog } from '../base/log.js';
 import { inheritedSockets } from './systemd.js';
@@ -85,7 +85,7 @@ export class Service implements Controlled {
         log.warn('the monitor changes only when the daemon is restarted');
       log.info('reloaded');
     } catch (error) {
-      if (isUsersMistake(error)) for (const line of error.message.split('\n')) log.error(`not reloaded: ${line}`);
+      if (error instanceof UserError) for (const line of error.message.split('\n')) log.error(`not reloaded: ${line}`);
       throw error;
     }
   }

@@ -1,6 +1,6 @@
 /** What the daemon and systemd tell each other: readiness, the watchdog, and sockets opened in advance. */
 import { execFile } from 'node:child_process';
-import type { Log } from '../../usbip/log.js';
+import type { Log } from '../../common/log.js';
 
 const FIRST_INHERITED_FD = 3;
 /** The watchdog is fed this many times a period, so that one late feed is not the end. */

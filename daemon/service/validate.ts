@@ -1,16 +1,16 @@
 /** `m8hub serve --validate`: all that a start would check, with no port opened and no file written. */
 import { networkInterfaces } from 'node:os';
-import { printable } from '../../firmware/text.js';
+import { printable } from '../../common/text.js';
 import type { Address } from '../../usbip/client.js';
 import { allowList, isLoopback } from '../base/access.js';
 import { formatAddress } from '../base/address.js';
-import { isUsersMistake, UserError } from '../base/errors.js';
+import { UserError } from '../../common/errors.js';
 import { fitDestination } from './capture/output.js';
-import { checkRecordings } from './capture/recordings.js';
+import { checkOutputs } from './capture/hub-outputs.js';
 import type { ServiceSettings } from './config/settings.js';
 import { checkSocketPlace } from './control/paths.js';
 import { addressesToOpen, cannotListen } from './hubs/listen.js';
-import { tryOutAll } from './hubs/try-out.js';
+import { preflightAll } from './hubs/preflight.js';
 import { resolveMonitorAddress } from './monitor/guard.js';
 
 const WILDCARDS = ['0.0.0.0', '::'];
@@ -22,13 +22,13 @@ export async function validate({ hubs, listen, allow, control, monitor }: Servic
     try {
       return await check();
     } catch (error) {
-      if (!isUsersMistake(error)) throw error;
+      if (!(error instanceof UserError)) throw error;
       return void mistakes.push(error.message);
     }
   }
 
-  await attempt(() => tryOutAll(hubs));
-  await attempt(() => checkRecordings(hubs, fitDestination));
+  await attempt(() => preflightAll(hubs));
+  await attempt(() => checkOutputs(hubs, fitDestination));
   if (control !== undefined) await attempt(() => checkSocketPlace(control));
   const addresses = (await attempt(() => addressesToOpen(listen, allow.length > 0))) ?? [];
   const page = monitor && (await attempt(() => resolveMonitorAddress(monitor)));

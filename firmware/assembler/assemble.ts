@@ -1,5 +1,5 @@
 /** The assembler for Cypress's CYASM dialect (docs/assembler.md). */
-import { TextFiles, type FileTexts } from '../files.js';
+import { TextFiles, type FileTexts } from '../read.js';
 import type { Firmware } from '../firmware.js';
 import { Problems, type Place, type Warn } from '../problems.js';
 import { applyDefines } from './defines.js';

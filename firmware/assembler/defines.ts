@@ -1,6 +1,6 @@
 /** What the caller defines before the first line: symbols for IFDEF, and constants that win over the source's own. */
 import { LineError, type Place, type Problems } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { type Expression, parseExpression } from './expression.js';
 import type { Layout } from './layout.js';
 import type { Symbols } from './symbols.js';

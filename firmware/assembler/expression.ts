@@ -1,6 +1,6 @@
 /** CYASM's expressions, in 32-bit integers. They are parsed to postfix form, so evaluating one needs no recursion. */
 import { LineError } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { isWord, textOf, unquote, type Operand } from './syntax.js';
 
 type Unary = (value: number) => number;

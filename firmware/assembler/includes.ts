@@ -2,10 +2,10 @@
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve, sep } from 'node:path';
-import type { TextFiles } from '../files.js';
+import type { TextFiles } from '../read.js';
 import { FirmwareError } from '../firmware.js';
 import { LineError } from '../problems.js';
-import { printable, quote } from '../text.js';
+import { printable, quote } from '../../common/text.js';
 
 /** The package's firmware/lib. By the package's own name, since this runs both from the source tree and from dist/. */
 export function libraryFolder(): string {

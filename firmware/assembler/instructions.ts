@@ -1,5 +1,5 @@
 /** From a mnemonic and its operands to an instruction of the opcode table, and from an address to its two bytes. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { INSTRUCTIONS, PROM_SIZE, type Instruction } from '../../chip/opcodes.js';
 import { HALF_BYTES, LONG_CALL, SHORT_CALL } from '../addressing.js';
 import { LineError } from '../problems.js';

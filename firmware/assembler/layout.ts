@@ -1,9 +1,9 @@
 /** The first pass: gives each statement its address and size, and each label its value. Operands wait for `emit`. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { BY_OPCODE, type Instruction } from '../../chip/opcodes.js';
 import { HALF_BYTES, PAGE_BYTES, SHORT_CALL, fallsThrough } from '../addressing.js';
 import { LineError, type Place, type Problems, type Warn } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { parseExpression } from './expression.js';
 import { checkCore, coreOf, matchInstruction, signedHex } from './instructions.js';
 import { CYASM_PART, DEFAULT_PART, findPart, type Part } from './parts.js';

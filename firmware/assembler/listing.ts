@@ -1,8 +1,8 @@
 /** The .lst file, column for column as CYASM lays it out, so that the two can be compared. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { hexBytes, rowsOf, sumOf } from '../images/image.js';
 import type { Problems } from '../problems.js';
-import { expandTabs, printable } from '../text.js';
+import { expandTabs, printable } from '../../common/text.js';
 import type { Layout, Line, Piece } from './layout.js';
 import type { Symbols } from './symbols.js';
 

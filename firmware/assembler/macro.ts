@@ -1,6 +1,6 @@
 /** A macro: its body, and the text that a call makes of it. */
 import { LineError, type Place } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { isWord, listOf, textOf, type Statement } from './syntax.js';
 
 export interface BodyLine {

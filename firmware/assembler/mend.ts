@@ -1,5 +1,5 @@
 /** Slips that CYASM lets pass. Each is put right as CYASM reads it, with a warning, before the line is obeyed. */
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { isMnemonic } from './instructions.js';
 import { isClosed, isWord, parseStatement, textOf, type Operand, type Statement, type Token } from './syntax.js';
 

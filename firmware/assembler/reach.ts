@@ -4,7 +4,7 @@
  * there a macro's labels count as global.
  */
 import type { Warn } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import type { Entry, Formula, Symbols } from './symbols.js';
 
 const asWritten = (name: string): string => quote(name.replace(/#\d+$/, ''));

@@ -1,7 +1,7 @@
 /** Reads the source in order, follows INCLUDE, macros and IF, and hands each line that remains to the layout. */
 import { resolve } from 'node:path';
 import { LineError, type Place, type Problems, type Warn } from '../problems.js';
-import { quote, splitLines } from '../text.js';
+import { quote, splitLines } from '../../common/text.js';
 import { Conditions } from './conditions.js';
 import type { Foresight } from './foresight.js';
 import type { Includes } from './includes.js';

@@ -1,5 +1,5 @@
 /** What CYASM misreads in the text of a line, though the meaning is plain. Each function gives the causes to warn of. */
-import { expandTabs, quote } from '../text.js';
+import { expandTabs, quote } from '../../common/text.js';
 import { textOf, type Operand, type Statement } from './syntax.js';
 
 const MAX_COLUMNS = 255;

@@ -1,6 +1,6 @@
 /** The symbols that IFDEF and IFNDEF test, and where CYASM would answer otherwise. */
 import type { Place, Warn } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 
 interface Miss {
   readonly name: string;

@@ -1,7 +1,7 @@
 /** Labels and constants: their scopes, and their values, which may rest on names defined further down. */
 import type { FirmwareSymbol } from '../firmware.js';
 import { LineError, type Place, type Problems } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { evaluate, numberOf, wordsOf, type Expression } from './expression.js';
 
 /** An expression, and where it stands. */

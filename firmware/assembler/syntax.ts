@@ -1,6 +1,6 @@
 /** The shape of a CYASM line, `label: MNEMONIC operand, operand ; comment`, and of its tokens. */
 import { LineError } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 
 export interface Token {
   /** A name or number, a quoted string or character, or one character of punctuation. */

@@ -1,6 +1,6 @@
 /** The image file formats, and the extensions that stand for them. */
 import { extname } from 'node:path';
-import { decodeText } from '../text.js';
+import { decodeText } from '../../common/text.js';
 import { fitToProm } from './image.js';
 import { formatIntelHex, parseIntelHex } from './intel-hex.js';
 import { formatRom, parseRom } from './rom.js';

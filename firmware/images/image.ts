@@ -1,8 +1,8 @@
 /** The rules that an image obeys whatever file it came from. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { PROM_SIZE, PROM_USABLE } from '../../chip/opcodes.js';
 import { FirmwareError } from '../firmware.js';
-import { printable } from '../text.js';
+import { printable } from '../../common/text.js';
 
 export function tooLarge(lastAddress: number): string {
   return `the image is too large: it reaches ${hexDigits(lastAddress, 4)}h, and the PROM ends at ${hexDigits(PROM_USABLE - 1, 4)}h`;

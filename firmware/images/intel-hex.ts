@@ -1,7 +1,7 @@
 /** Intel HEX: written as CYASM writes it, read from any tool, with the line of each fault. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { LineError } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { hexBytes, rowsOf, sumOf } from './image.js';
 import { checkLength, checkSum, type Entry, readRecords } from './records.js';
 

@@ -1,6 +1,6 @@
 /** Tells a file by its content. Its name decides only what the content leaves open. */
 import { FirmwareError } from '../firmware.js';
-import { decodeText, printable, splitLines } from '../text.js';
+import { decodeText, printable, splitLines } from '../../common/text.js';
 import { type Foreign, foreignBinary, foreignText } from './foreign.js';
 import { extensionOf, type ImageFormat, imageFormatOf, INTEL_HEX, RAW, ROM, S_RECORDS } from './formats.js';
 import { recordsOf } from './records.js';

@@ -1,8 +1,8 @@
 /** What Intel HEX and S-records share: a record to a line, each with an address and a checksum. */
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { PROM_SIZE } from '../../chip/opcodes.js';
 import { LineError, Problems } from '../problems.js';
-import { splitLines } from '../text.js';
+import { splitLines } from '../../common/text.js';
 import { tooLarge } from './image.js';
 
 /** What one record says. */

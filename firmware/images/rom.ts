@@ -1,6 +1,6 @@
 /** CYASM's .rom file: the image as two-digit hex bytes, with no addresses and no checksum. */
 import { LineError, Problems } from '../problems.js';
-import { quote, splitLines } from '../text.js';
+import { quote, splitLines } from '../../common/text.js';
 import { hexBytes, rowsOf } from './image.js';
 
 const ROW_BYTES = 8;

@@ -1,6 +1,6 @@
 /** Motorola S-records, as PROM programmers save them: srec_motorola(5). */
 import { LineError } from '../problems.js';
-import { quote } from '../text.js';
+import { quote } from '../../common/text.js';
 import { hexBytes, rowsOf, sumOf } from './image.js';
 import { checkLength, checkSum, type Entry, readRecords } from './records.js';
 

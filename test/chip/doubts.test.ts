@@ -222,12 +222,12 @@ describe('the other readings of the datasheet', () => {
 
 describe('noise in RAM', () => {
   it('is the same for a seed, other for the next seed or power-on, and outlasts a watchdog reset', () => {
-    const [first, twin, next] = [1, 1, 2].map((ramSeed) => boot([0x80, 0], { ramSeed }));
+    const [first, shadow, next] = [1, 1, 2].map((ramSeed) => boot([0x80, 0], { ramSeed }));
     const noise = [...first.ram.bytes];
     // Of 256 even draws from 256 values, 162 differ on average.
     expect(new Set(noise).size).to.be.within(140, 185);
-    run(twin, 20 * MS);
-    expect([...twin.ram.bytes]).to.eql(noise);
+    run(shadow, 20 * MS);
+    expect([...shadow.ram.bytes]).to.eql(noise);
     first.power.powerOn();
     for (const { ram } of [first, next]) expect([...ram.bytes]).to.not.eql(noise);
   });

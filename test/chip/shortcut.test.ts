@@ -67,14 +67,14 @@ const noise = fc
 describe('a saved state', () => {
   it('goes on in another chip as it does in its own, and leaves that alone', () => {
     const follow = (image, sequence) => {
-      const [chip, alone, twin] = [new Chip(image), new Chip(image), new Chip(image)];
-      const [from, to] = [new StateKeeper(chip), new StateKeeper(twin)];
+      const [chip, alone, shadow] = [new Chip(image), new Chip(image), new Chip(image)];
+      const [from, to] = [new StateKeeper(chip), new StateKeeper(shadow)];
       [chip, alone].forEach((one) => busReset(one));
       for (const [cycles, source] of sequence) {
-        twin.power.powerOn();
+        shadow.power.powerOn();
         to.load(from.save());
-        for (const one of [twin, chip, alone]) one.runUntil(one.clock.now + cycles);
-        expect(stateOf(twin)).to.eql(stateOf(chip));
+        for (const one of [shadow, chip, alone]) one.runUntil(one.clock.now + cycles);
+        expect(stateOf(shadow)).to.eql(stateOf(chip));
         for (const one of [chip, alone]) one.interrupts.raise(source);
       }
       expect(stateOf(chip)).to.eql(stateOf(alone));

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { assembleInFull } from '../../firmware/assembler/assemble.js';
 import { FirmwareError } from '../../firmware/firmware.js';
 import { imageFormatOf } from '../../firmware/images/formats.js';
-import { decodeText } from '../../firmware/text.js';
+import { decodeText } from '../../common/text.js';
 import { runs } from './support.js';
 
 const STATEMENTS = `mov jmp call inc iowx ipret xpage ret cpu equ org db dw dwl ds dsu fillrom include define

@@ -23,12 +23,12 @@ export const hexOf = (bytes) =>
 /** The image of a source, as `19 05 00`. */
 export const bytesOf = (source, options?) => hexOf(assemble(source, options).image);
 
-/** The message of the FirmwareError that `work` must throw. */
-export function refusal(work) {
+/** The message of the error that `work` must throw. */
+export function refusal(work, kind: typeof Error = FirmwareError) {
   try {
     work();
   } catch (error) {
-    if (error instanceof FirmwareError) return error.message;
+    if (error instanceof kind) return error.message;
     throw error;
   }
   return expect.fail('it was accepted');

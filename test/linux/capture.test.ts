@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 import { TAPS } from '../../daemon/runtime/taps.js';
 import { Vcd } from '../../daemon/service/capture/vcd.js';
 import { Pcapng } from '../../daemon/service/capture/pcapng.js';

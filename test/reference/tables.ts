@@ -6,7 +6,7 @@
  */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { hexDigits } from '../../chip/hex.js';
+import { hexDigits } from '../../common/hex.js';
 import { Interrupt } from '../../chip/interrupts.js';
 import { Io } from '../../chip/io.js';
 import { INSTRUCTIONS } from '../../chip/opcodes.js';

@@ -27,15 +27,15 @@ describe("a recording's past", () => {
   before(() => {
     const rig = recordedRig();
     const hub = rig.attachConfigured(0);
-    askedAt = rig.station.machine.chip.clock.now;
+    askedAt = rig.exported.machine.chip.clock.now;
     for (const port of [1, 2, 3]) {
       hub.control(setPortFeature(port, PortFeature.PORT_POWER));
       hub.control(getPortStatus(port));
       rig.advance(30);
-      rig.station.inject({ kind: 'suspend' });
+      rig.exported.inject({ kind: 'suspend' });
       rig.advance(port === 2 ? 5500 : 900);
     }
-    cycles = rig.station.machine.chip.clock.now;
+    cycles = rig.exported.machine.chip.clock.now;
     newPlayer = () => new Player(rig.entries[0], [...rig.entries, { type: 'time', cycle: cycles }]);
   });
 
@@ -48,7 +48,7 @@ describe("a recording's past", () => {
       return [clock.now, pc, a, x, psp, dsp, carry, zero, interruptsEnabled, interruptIsNext, bytes].join();
     };
     const [plain, taper, seen, taped] = [newPlayer(), new Taper(newPlayer()), [], []];
-    const { chip } = plain.station.machine;
+    const { chip } = plain.exported.machine;
     plain.runUntil(lastCycleOf(index - 1));
     chip.probe = () => (seen.push(stateOf(chip)), false);
     plain.runUntil(lastCycleOf(index));
@@ -79,7 +79,7 @@ describe("a recording's past", () => {
     it(`stops for ${name} wherever a live chip does, on the way out and on the way back`, () => {
       const traps = [{ id: 1, ...trigger }];
       const [plain, live] = [newPlayer(), []];
-      const agent = new Agent(plain.station.machine, () => live.push(agent.obey({ order: 'look' })));
+      const agent = new Agent(plain.exported.machine, () => live.push(agent.obey({ order: 'look' })));
       agent.obey({ order: 'traps', traps });
       for (; !plain.ended; agent.obey({ order: 'go' })) plain.runUntil(Infinity);
       expect(live.at(-1).cycle - live[0].cycle).to.be.above(5000 * MS);

@@ -1,5 +1,5 @@
 /** Looks at all of a chip, field by field. It shares no code with chip/state.ts, which it is there to check. */
-import { Signal } from '../../chip/signal.js';
+import { Signal } from '../../common/signal.js';
 
 const isPart = (value) =>
   typeof value === 'object' &&

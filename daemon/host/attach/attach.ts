@@ -1,7 +1,7 @@
 /** Puts a hub and its lanes on this host's root ports: all of them, or none. */
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Origin, type RootPort, sameOrigin, type Vhci } from '../../../usbip/vhci.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { POLL_MS, release } from './detach.js';
 import { place } from './placement.js';
 import { askForLanes, laneOf, nameOf, portsOf } from './origin.js';

@@ -5,7 +5,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Origin, sameOrigin, type Vhci } from '../../../usbip/vhci.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { nameOf } from './origin.js';
 
 export interface Claim {

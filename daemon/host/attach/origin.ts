@@ -1,9 +1,9 @@
 /** A hub on a daemon, as a host knows it: by its address, its bus id and the daemon's device list. */
 import { type Address, listDevices } from '../../../usbip/client.js';
-import { quote } from '../../../usbip/log.js';
+import { quote } from '../../../common/log.js';
 import type { DeviceRecord } from '../../../usbip/record.js';
 import { type Origin, type RootPort, sameOrigin } from '../../../usbip/vhci.js';
-import { messageOf, UserError } from '../../base/errors.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import { formatAddress } from '../../base/address.js';
 
 /** A list is answered at once, and cannot be interrupted: this bounds the wait after a signal. */

@@ -1,6 +1,6 @@
 /** Which root ports a hub and its lanes go on. Lane N must be on root port N, and the hub above them all. */
 import type { RootPort, Vhci } from '../../../usbip/vhci.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 
 /**
  * Gives the port for the hub, on a controller that has room for its lanes. Stock usbip takes the first free port, and

@@ -1,9 +1,9 @@
 /** Keeps a hub and its lanes attached, through whatever happens to the daemon, until it is told to stop. */
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Log } from '../../../usbip/log.js';
+import type { Log } from '../../../common/log.js';
 import { type Origin, type Vhci, VhciError } from '../../../usbip/vhci.js';
 import { FIRST_RETRY_MS, nextRetryMs, STEADY_MS } from '../../base/back-off.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { type Attached, Attacher, describeAttached, type Gap } from './attach.js';
 import { release } from './detach.js';
 import { nameOf, portsOf } from './origin.js';

@@ -3,9 +3,8 @@ import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { systemCause } from '../../../firmware/files.js';
-import { printable } from '../../../firmware/text.js';
-import { codeOf, UserError } from '../../base/errors.js';
+import { codeOf, systemCause, UserError } from '../../../common/errors.js';
+import { printable } from '../../../common/text.js';
 import { findDamage, writeManifest } from './manifest.js';
 
 /** No download takes this long, so such a part is left from a process that was killed. */

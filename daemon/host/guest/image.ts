@@ -1,8 +1,7 @@
 /** A kernel's image for x86, as Linux's Documentation/arch/x86/boot.rst lays it out. */
 import { readFileSync } from 'node:fs';
-import { systemCause } from '../../../firmware/files.js';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { systemCause, UserError } from '../../../common/errors.js';
+import { printable } from '../../../common/text.js';
 
 const SECTOR_BYTES = 512;
 const Header = { MAGIC: 0x202, VERSION: 0x20e } as const;

@@ -2,7 +2,7 @@
 import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { cached, digestOf, stampOf } from './cache.js';
 import type { Kernel } from './kernel.js';
 import { deviceOf } from './qemu.js';

@@ -2,8 +2,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { release as ownRelease } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import { parsePath } from '../../base/path.js';
 import { CacheError, cached, cacheFolder, digestOf, stampOf } from './cache.js';
 import { releaseOf } from './image.js';

@@ -1,8 +1,8 @@
 /** Kernels from Debian's and Ubuntu's packages. They are unpacked and never installed, so this needs no root. */
 import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import { CacheError, checkRoom, checkWritable } from './cache.js';
 import { type Dependency, type Package, parseControl, partsOf } from './parts.js';
 import { findProgram, mayAccess, needPrograms, output } from './programs.js';

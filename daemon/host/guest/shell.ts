@@ -1,8 +1,8 @@
 /** One of BusyBox's shells in a guest, which runs scripts in turn. */
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 
 /** Of what one script prints, the end is kept. */
 const MOST_CHARACTERS = 2 ** 20;

@@ -1,7 +1,7 @@
 /** Makes a guest the host of a daemon's hubs, as `m8hub attach --watch` and udev make a real machine. */
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address } from '../../../usbip/client.js';
-import type { Log } from '../../../usbip/log.js';
+import type { Log } from '../../../common/log.js';
 import { sameOrigin } from '../../../usbip/vhci.js';
 import { Watcher } from '../attach/watch.js';
 import type { Guest } from './guest.js';

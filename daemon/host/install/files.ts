@@ -2,11 +2,9 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { systemCause } from '../../../firmware/files.js';
-import { FirmwareError } from '../../../firmware/firmware.js';
-import { saveOutputs } from '../../../firmware/save.js';
-import { printable } from '../../../firmware/text.js';
-import { codeOf, UserError } from '../../base/errors.js';
+import { codeOf, systemCause, UserError } from '../../../common/errors.js';
+import { saveOutputs } from '../../../common/save.js';
+import { printable } from '../../../common/text.js';
 import { PACKAGE_ROOT } from '../../base/package.js';
 import { type Program, withProgram } from './program.js';
 
@@ -60,7 +58,7 @@ function explaining(verb: string, path: string, action: () => void): void {
   try {
     action();
   } catch (error) {
-    const cause = error instanceof FirmwareError ? error.cause : error;
+    const cause = error instanceof UserError ? error.cause : error;
     if (!codeOf(cause)) throw error;
     const cure = codeOf(cause) === 'EACCES' ? '; run this with sudo' : '';
     throw new UserError(printable(`${path}: cannot be ${verb}: ${systemCause(cause)}${cure}`));

@@ -1,8 +1,8 @@
 /** Installs and uninstalls the service: on the running system, or as files alone under another root. */
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import { CONFIG_PATH, installFiles, removeFiles, type Tell, UNITS } from './files.js';
 import { checkReachable, type Program, temporaryPart, thisProgram } from './program.js';
 import { systemctl } from './systemctl.js';

@@ -1,8 +1,8 @@
 /** Where Node and the package are, and what a unit needs in order to run them from inside its sandbox. */
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { printable } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import { PACKAGE_ROOT } from '../../base/package.js';
 
 /** All paths are absolute, with no links in them. */

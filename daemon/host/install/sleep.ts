@@ -2,8 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { saveOutputs } from '../../../firmware/save.js';
-import { UserError } from '../../base/errors.js';
+import { saveOutputs } from '../../../common/save.js';
+import { UserError } from '../../../common/errors.js';
 import { systemctl } from './systemctl.js';
 
 /** Where the names of the stopped units are kept. */

@@ -1,7 +1,6 @@
 /** Gives orders to the running systemd. */
 import { spawnSync } from 'node:child_process';
-import { systemCause } from '../../../firmware/files.js';
-import { UserError } from '../../base/errors.js';
+import { systemCause, UserError } from '../../../common/errors.js';
 
 /** Returns what it printed. */
 export function systemctl(...words: string[]): string {

@@ -9,7 +9,7 @@ import { isParsersIssue, listOf, parsed, perPort, through } from '../../base/sha
 import * as words from '../../base/words.js';
 import { type Wiring, wiringOf } from '../board/board.js';
 import { EEPROM_BYTES } from '../board/eeprom.js';
-import { SPOILING_KINDS, type TransferFault, whyFutile } from '../ports/aim.js';
+import { SPOILING_KINDS, type TransferFault, whyFutile } from '../ports/transfer-fault.js';
 import { FAULT_FIELDS } from '../ports/fault-fields.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 

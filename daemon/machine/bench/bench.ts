@@ -1,5 +1,5 @@
 /** A machine on the bench: it runs only when told to, as fast as it can, and the same way every time. */
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Level, Pin } from '../../../chip/gpio.js';
 import { lineK } from '../../../chip/line.js';
@@ -22,7 +22,7 @@ import type { Wiring } from '../board/board.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { enumerate, type Identity } from '../enumerate.js';
 import { Machine } from '../machine.js';
-import type { TransferFault } from '../ports/aim.js';
+import type { TransferFault } from '../ports/transfer-fault.js';
 import { EMBEDDED_PORT, type Port } from '../ports/port.js';
 import { perform, start, type Task, until } from '../task.js';
 import * as takes from './arguments.js';
@@ -186,13 +186,13 @@ export class Bench {
   inject(fault: TransferFault): void {
     noMore(arguments, 'inject(fault)');
     const whole = takes.verifyFault(fault);
-    this.port(whole.port).repeater.saboteur.inject(whole);
+    this.port(whole.port).repeater.injector.inject(whole);
   }
 
   /** Ends every fault that `inject` began. */
   clearFaults(): void {
     noMore(arguments, 'clearFaults()');
-    for (const { repeater } of this.machine.ports) repeater.saboteur.clear();
+    for (const { repeater } of this.machine.ports) repeater.injector.clear();
   }
 
   pin(pin: Pin): Level {

@@ -4,7 +4,7 @@
  */
 import type { Chip, Silicon } from '../../../chip/chip.js';
 import { type Gpio, type Level, type Pin, PINS } from '../../../chip/gpio.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { Eeprom } from './eeprom.js';
 
 /** A board, and the chip that is fitted. Lists run from port 1. A pin named more than once serves a gang of ports. */

@@ -1,7 +1,7 @@
 /** What the host controller signals on the bus: frames, reset, suspend and resume. And whether it sees a device. */
 import type { Chip } from '../../../chip/chip.js';
 import { type Alarm, type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import { Traffic } from './traffic.js';
 import { FRAME_CYCLES } from './bit-times.js';
 

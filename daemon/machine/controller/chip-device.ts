@@ -1,7 +1,7 @@
 /** The firmware at one USB address, as a host controller sees it. Every answer comes through the SIE. */
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import type { Sie } from '../../../chip/sie.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import { Endpoints } from '../../../descriptors/endpoints.js';
 import { DIRECTION_IN, isRequest, Recipient, Request, type Setup } from '../../../descriptors/setup.js';
 import {

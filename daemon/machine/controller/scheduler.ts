@@ -45,7 +45,7 @@ export class Scheduler {
   }
 
   /** The cycle before which no transfer is likely to end or be passed on. */
-  get quietUntil(): number {
+  get nextCompletion(): number {
     let cycle = Infinity;
     if (this.bus.state !== 'active') return cycle;
     const turn = this.turn.isSet ? this.turn.due : this.bus.framesAhead(1);
@@ -58,7 +58,7 @@ export class Scheduler {
   }
 
   /** The start of the first frame that has a transaction, unless a pipe asks anew. */
-  get idleUntil(): number {
+  get nextTransaction(): number {
     if (this.current) return this.bus.clock.now;
     if (this.bus.state !== 'active') return Infinity;
     const next = this.pipes.reduce((cycle, { notBefore }) => Math.min(cycle, notBefore), Infinity);

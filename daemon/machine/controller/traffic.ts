@@ -1,6 +1,6 @@
 /** A tap on the bus: every transfer as it begins and ends, in emulated time. It costs nothing while nobody listens. */
 import type { Clock } from '../../../chip/clock.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import type { Done, Result, Transfer } from '../../../descriptors/transfer.js';
 import type { Shape } from './shape.js';
 

@@ -2,7 +2,7 @@
 import { DIRECTION_IN, Request } from '../../../descriptors/setup.js';
 import { parsed } from '../../base/shapes.js';
 import { lookUp, milliseconds, parsePort, parseShare, refuse, textOf, wholeNumber } from '../../base/words.js';
-import type { Aim } from './aim.js';
+import type { TransferFilter } from './transfer-fault.js';
 
 const REQUEST_NAMES = Object.keys(Request) as (keyof typeof Request)[];
 const findRequest = lookUp(REQUEST_NAMES);
@@ -20,7 +20,7 @@ function parseEndpoint(value: unknown): number {
   return refuse(value, "an endpoint's address, 0x00 to 0x0F or 0x80 to 0x8F, or as in 1in or 2out");
 }
 
-function parseRequest(value: unknown): Aim['request'] {
+function parseRequest(value: unknown): TransferFilter['request'] {
   if (/^\d/.test(textOf(value))) return parseByte(value);
   return findRequest(value) ?? refuse(value, `the number of a request, or one of ${REQUEST_NAMES.join(', ')}`);
 }

@@ -7,7 +7,7 @@ import { type Alarm, CYCLES_PER_US } from '../../../chip/clock.js';
 import type { HubPort } from '../../../chip/hub-port.js';
 import { PORT_COUNT } from '../../../chip/hub.js';
 import { type Line, lineJ } from '../../../chip/line.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import type { Peripheral } from '../../../descriptors/transfer.js';
 import type { Board } from '../board/board.js';
 import type { Scheduler } from '../controller/scheduler.js';

@@ -16,12 +16,12 @@ import {
 import type { Scheduler } from '../controller/scheduler.js';
 import { shapeOf } from '../controller/shape.js';
 import { ForwardedPipe, type Sequencers } from './forwarded-pipe.js';
-import { Saboteur } from './saboteur.js';
+import { FaultInjector } from './fault-injector.js';
 import { Sequencer } from './sequencer.js';
 import { SpoiltEndpoint } from './spoilt-endpoint.js';
 
 export class Repeater implements Device {
-  readonly saboteur = new Saboteur();
+  readonly injector = new FaultInjector();
   private peripheral: Peripheral | undefined;
   private open = false;
   private endpoints = new Endpoints();
@@ -41,7 +41,7 @@ export class Repeater implements Device {
     this.sequencers = { toDevice: new Sequencer(scheduler), toHost: new Sequencer(scheduler) };
     this.giveUp = chip.clock.alarm(() => [...this.unanswered].forEach((end) => end(Status.NoAnswer)));
     scheduler.bus.changed.listen(() => this.pipes.forEach((pipe) => pipe.wake()));
-    this.saboteur.changed.listen(() => this.farEnds.forEach((end) => end.review()));
+    this.injector.changed.listen(() => this.farEnds.forEach((end) => end.review()));
   }
 
   /** Whether the host has selected a configuration of the device since its last reset. */
@@ -95,7 +95,7 @@ export class Repeater implements Device {
   }
 
   private addPipe(key: number, peripheral: Peripheral): ForwardedPipe {
-    const farEnd = new SpoiltEndpoint(peripheral, this.saboteur, this.chip.clock);
+    const farEnd = new SpoiltEndpoint(peripheral, this.injector, this.chip.clock);
     const pipe = new ForwardedPipe(this.scheduler, this.port, farEnd, peripheral.speed === 'low', this.sequencers);
     this.farEnds.push(farEnd);
     this.pipes.set(key, pipe);

@@ -14,7 +14,7 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import type { Saboteur } from './saboteur.js';
+import type { FaultInjector } from './fault-injector.js';
 
 interface Job {
   readonly transfer: Transfer;
@@ -43,7 +43,7 @@ export class SpoiltEndpoint implements Device {
 
   constructor(
     private readonly device: Device,
-    private readonly saboteur: Saboteur,
+    private readonly injector: FaultInjector,
     private readonly clock: Clock,
   ) {
     this.nextTurn = clock.alarm(() => this.forwardWaiting());
@@ -61,7 +61,7 @@ export class SpoiltEndpoint implements Device {
   /** The port's faults have changed. Reads that one now singles out are taken back from the device, to be judged. */
   review(): void {
     for (const job of [...this.unanswered].reverse()) {
-      if (!job.unlink || job.wantedBy || !this.saboteur.singlesOut(job.transfer)) continue;
+      if (!job.unlink || job.wantedBy || !this.injector.singlesOut(job.transfer)) continue;
       job.wantedBy = 'fault';
       job.unlink();
     }
@@ -69,7 +69,7 @@ export class SpoiltEndpoint implements Device {
   }
 
   private mayForward({ transfer }: Job): boolean {
-    return this.atDevice === 0 || !this.saboteur.singlesOut(transfer);
+    return this.atDevice === 0 || !this.injector.singlesOut(transfer);
   }
 
   private moveUp(): void {
@@ -84,7 +84,7 @@ export class SpoiltEndpoint implements Device {
   }
 
   private forward(job: Job): void {
-    const spoilt = this.saboteur.outbound(job.transfer);
+    const spoilt = this.injector.outbound(job.transfer);
     if (typeof spoilt === 'number') return this.answer(job, failure(job.transfer, spoilt));
     this.atDevice++;
     job.unlink = ENDED;
@@ -92,7 +92,7 @@ export class SpoiltEndpoint implements Device {
       this.atDevice--;
       job.unlink = undefined;
       if (result.status === Status.Unlinked && job.wantedBy === 'fault') job.wantedBy = undefined;
-      else this.answer(job, this.saboteur.inbound(job.transfer, result));
+      else this.answer(job, this.injector.inbound(job.transfer, result));
       this.moveUp();
     });
     job.unlink &&= unlink;
@@ -101,7 +101,7 @@ export class SpoiltEndpoint implements Device {
   private answer(job: Job, result: Result): void {
     this.unanswered.delete(job);
     if (job.wantedBy === 'host') return job.done(result);
-    const cycles = this.saboteur.delayCycles(job.transfer);
+    const cycles = this.injector.delayCycles(job.transfer);
     if (cycles === 0 && this.held.size === 0) return job.done(result);
     this.held.set(job, { result, due: cycles > 0 ? this.clock.now + cycles : undefined });
     this.deliverDue();

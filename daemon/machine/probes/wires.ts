@@ -3,7 +3,7 @@ import { INTERRUPT_ENTRY_CYCLES } from '../../../chip/cpu.js';
 import { type Level, PINS } from '../../../chip/gpio.js';
 import { PORT_COUNT } from '../../../chip/hub.js';
 import { Interrupt } from '../../../chip/interrupts.js';
-import type { Signal } from '../../../chip/signal.js';
+import type { Signal } from '../../../common/signal.js';
 import type { Machine } from '../machine.js';
 import type { Cancel } from '../task.js';
 import { TOKEN_CYCLES } from '../controller/bit-times.js';

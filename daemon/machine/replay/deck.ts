@@ -2,11 +2,11 @@
 import type { Probe } from '../../../chip/chip.js';
 import type { PowerState } from '../../../chip/power.js';
 import { RAM_SIZE } from '../../../chip/ram.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import { parseSetup } from '../../../descriptors/setup.js';
 import { NO_DATA } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { CallStack, depthOf } from '../probes/agent/call-stack.js';
 import type { Snapshot } from '../probes/agent/protocol.js';

@@ -24,7 +24,7 @@ export class Lookout {
   private alertUntil = -1;
 
   constructor(readonly player: Player) {
-    const { chip, diagnostics } = player.station.machine;
+    const { chip, diagnostics } = player.exported.machine;
     const alert = (): void => {
       this.alertUntil = this.index + 1;
       chip.probe = this.probe;
@@ -43,7 +43,8 @@ export class Lookout {
   scan(traps: readonly Trap[]): boolean {
     const { player } = this;
     if (!this.agent || traps !== this.traps) this.watch(traps);
-    player.station.machine.chip.probe = needsEveryStep(traps) || this.index <= this.alertUntil ? this.probe : undefined;
+    player.exported.machine.chip.probe =
+      needsEveryStep(traps) || this.index <= this.alertUntil ? this.probe : undefined;
     this.hit = false;
     player.runUntil(lastCycleOf(this.index));
     this.index++;
@@ -51,7 +52,7 @@ export class Lookout {
   }
 
   private watch(traps: readonly Trap[]): void {
-    const { machine } = this.player.station;
+    const { machine } = this.player.exported;
     const { chip } = machine;
     const { cpu, clock } = chip;
     this.agent?.leave();

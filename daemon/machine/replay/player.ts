@@ -4,17 +4,17 @@
  * firmware or in another release, still meets a host that waits for it.
  */
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../chip/clock.js';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import { ENDED, NO_DATA, type Result, Status, submit, type Unlink } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { FRAME_CYCLES } from '../controller/bit-times.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 import { Sender } from '../probes/agent/sender.js';
-import type { Attachment, Grant } from '../station/attachment.js';
-import type { Entry, Input, Output, Start } from '../station/entries.js';
-import { REQUEST, type Traced } from '../station/journal.js';
-import { Station } from '../station/station.js';
+import type { Attachment, Grant } from '../export/attachment.js';
+import type { Entry, Input, Output, Start } from '../export/entries.js';
+import { REQUEST, type Traced } from '../export/recorder.js';
+import { ExportedMachine } from '../export/exported-machine.js';
 import { type Cancel, start, type Task } from '../task.js';
 import { type Asked, connectionDifference, type Difference, differenceOf } from './difference.js';
 import { migrateLanes } from './migration.js';
@@ -50,7 +50,7 @@ interface Request extends Asked {
 type Script<T = void> = Generator<number, T, void>;
 
 export class Player {
-  readonly station: Station;
+  readonly exported: ExportedMachine;
   readonly asked = new Signal<Asked>();
   /** The answers that have been found the same, and whether each came in its recorded cycle. */
   answers = 0;
@@ -80,12 +80,12 @@ export class Player {
   }
 
   get now(): number {
-    return this.station.machine.chip.clock.now;
+    return this.exported.machine.chip.clock.now;
   }
 
   /** Returns early at the end, and when a probe ends the chip's run. However it is cut up, the run is the same. */
   runUntil(cycle: number): void {
-    const { chip } = this.station.machine;
+    const { chip } = this.exported.machine;
     while (!this.ended) {
       if (this.target >= 0 && (!chip.runUntil(Math.min(this.target, cycle)) || this.target > cycle)) return;
       const step = this.script.next();
@@ -95,7 +95,7 @@ export class Player {
   }
 
   private *play(entries: Iterable<Entry>): Script<Difference | undefined> {
-    const { chip } = this.station.machine;
+    const { chip } = this.exported.machine;
     let lastCycle = 0;
     for (const entry of entries) {
       lastCycle = entry.cycle;
@@ -122,7 +122,7 @@ export class Player {
   }
 
   private give(input: Input): void {
-    const { station, standIns } = this;
+    const { exported, standIns } = this;
     switch (input.type) {
       case 'attach':
         return this.attach(input.connection, input.lane);
@@ -137,19 +137,19 @@ export class Player {
       }
       case 'plug':
       case 'unplug':
-        return station.plug(input.port, input.type === 'plug' ? standIns.device(input) : undefined);
+        return exported.plug(input.port, input.type === 'plug' ? standIns.device(input) : undefined);
       case 'reply': {
         const request = this.requests.get(input.request ?? 0);
         if (request) request.replied = input.result.data;
         return standIns.reply(input, request !== undefined || input.request === undefined);
       }
       case 'fault':
-        return unlessRefused(() => station.inject(input.fault));
+        return unlessRefused(() => exported.inject(input.fault));
       case 'power-cycle':
-        return station.powerCycle();
+        return exported.powerCycle();
       case 'edit':
         // Its addresses mean something else to other firmware.
-        return this.otherFirmware ? undefined : station.machine.edit(input.edit);
+        return this.otherFirmware ? undefined : exported.machine.edit(input.edit);
       case 'send': {
         const transfer = { ...input.transfer, data: input.transfer.data && [...input.transfer.data] };
         return unlessRefused(() => this.sender.send({ order: 'send', name: '', ...input, transfer }));
@@ -161,7 +161,7 @@ export class Player {
 
   private attach(number: number, lane: number): void {
     const connection: Connection = { lane };
-    const granting = this.station.attach(lane, (reason) => (connection.drop = this.given(reason)));
+    const granting = this.exported.attach(lane, (reason) => (connection.drop = this.given(reason)));
     const note = (grant: Grant): void => void (connection.grant = this.given(grant));
     this.connections.set(number, connection);
     connection.withdraw = start(
@@ -244,7 +244,7 @@ export class Player {
 
   /** The host's polls wait with it, or one might see a change that came and went between two recorded ones. */
   private putOffPolls(cycles: number, late: Request | undefined): void {
-    const { device, embedded } = this.station.machine;
+    const { device, embedded } = this.exported.machine;
     device.putOffPolls(cycles, late?.lane === 0 ? late.transfer.endpoint : undefined);
     embedded.putOffPolls(cycles, late?.lane === EMBEDDED_PORT ? late.transfer.endpoint : undefined);
   }
@@ -282,7 +282,7 @@ function attachmentOf({ grant }: Connection): Attachment | undefined {
   return typeof grant?.value === 'object' ? grant.value : undefined;
 }
 
-/** An order is recorded even if the station refuses it. */
+/** An order is recorded even if the exported machine refuses it. */
 function unlessRefused(order: () => void): void {
   try {
     order();

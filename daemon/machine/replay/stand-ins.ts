@@ -3,8 +3,8 @@
  * may pass a transfer on sooner or later than it did, or not at all.
  */
 import { type Done, failure, type Peripheral, type Result, Status } from '../../../descriptors/transfer.js';
-import type { Input, Reply } from '../station/entries.js';
-import { REQUEST, type Traced } from '../station/journal.js';
+import type { Input, Reply } from '../export/entries.js';
+import { REQUEST, type Traced } from '../export/recorder.js';
 
 interface Job {
   readonly transfer: Traced<number>;
@@ -15,7 +15,7 @@ interface Job {
   released?: boolean;
 }
 
-/** Both lists are by request, or for the transfers that a station makes up, by the negated port. */
+/** Both lists are by request, or for the transfers that an exported machine makes up, by the negated port. */
 class Lists<Item> extends Map<number, Item[]> {
   push(key: number, item: Item): void {
     this.set(key, [...(this.get(key) ?? []), item]);

@@ -32,7 +32,7 @@ export class Taper {
   private calmUntil = -1;
 
   constructor(readonly player: Player) {
-    const { chip, diagnostics } = player.station.machine;
+    const { chip, diagnostics } = player.exported.machine;
     this.chip = chip;
     this.ram = new Int32Array(chip.ram.bytes.buffer);
     this.calls = new CallStack(chip, this.state.subarray(At.INTERRUPTS, At.INTERRUPTS + RAM_SIZE));

@@ -40,7 +40,7 @@ export class Timeline {
     cycles: number,
     log: (event: AgentEvent) => void,
   ) {
-    const { firmware, chip } = newPlayer().station.machine;
+    const { firmware, chip } = newPlayer().exported.machine;
     this.tapes = new Tapes(newPlayer, cycles);
     this.newDeck = () => new Deck(firmware, chip.cpu.prom);
     this.deck = this.newDeck();

@@ -1,6 +1,6 @@
 /** A journal's entries as JSON Lines, each sealed by a checksum of all up to it. docs/recording-format.md. */
 import { crc32 } from 'node:zlib';
-import type { Entry } from '../../machine/station/entries.js';
+import type { Entry } from '../../machine/export/entries.js';
 import { type Gap, isGap } from '../../runtime/taps.js';
 import type { Format } from './format.js';
 

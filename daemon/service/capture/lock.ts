@@ -1,8 +1,8 @@
 /** Keeps two recordings from having one file. The kernel holds the lock, so it goes with its daemon, however that ends. */
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { identityOf } from '../../../firmware/destination.js';
-import { UserError } from '../../base/errors.js';
+import { identityOf } from '../../../common/destination.js';
+import { UserError } from '../../../common/errors.js';
 
 const { O_NONBLOCK, O_RDONLY } = fs.constants;
 const TAKEN_STATUS = 1;

@@ -11,9 +11,8 @@ import {
   makeFolderFor,
   setAside,
   STANDARD_OUTPUT,
-} from '../../../firmware/destination.js';
-import { systemCause } from '../../../firmware/files.js';
-import { codeOf, UserError } from '../../base/errors.js';
+} from '../../../common/destination.js';
+import { codeOf, systemCause, UserError } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
 import type { Signature } from './format.js';
 import { closeLocked, isHeldElsewhere, isHeldHere, openLocked, release, TAKEN } from './lock.js';

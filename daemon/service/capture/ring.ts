@@ -1,8 +1,8 @@
 /** A recording in numbered files, of which the oldest are deleted: `bus.pcapng` is `bus_00001.pcapng` and so on. */
 import * as fs from 'node:fs';
 import { join, parse, type ParsedPath } from 'node:path';
-import { makeFolderFor, startOf } from '../../../firmware/destination.js';
-import { codeOf } from '../../base/errors.js';
+import { makeFolderFor, startOf } from '../../../common/destination.js';
+import { codeOf } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
 import type { Signature } from './format.js';
 import { closeLocked, openLocked } from './lock.js';

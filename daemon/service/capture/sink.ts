@@ -3,8 +3,8 @@
  * records are written, and soon, so the file can be read at any moment, and after a kill.
  */
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
-import type { Log } from '../../../usbip/log.js';
-import { UserError } from '../../base/errors.js';
+import type { Log } from '../../../common/log.js';
+import { UserError } from '../../../common/errors.js';
 import { type Gap, isGap, type TapEvent } from '../../runtime/taps.js';
 import { Backlog } from './backlog.js';
 import type { Format } from './format.js';

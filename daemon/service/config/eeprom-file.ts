@@ -1,7 +1,7 @@
 /** The contents of the board's EEPROM, from a file. The file is only ever read. */
 import { FirmwareError } from '../../../firmware/firmware.js';
 import { type LoadOptions, readData } from '../../../firmware/load.js';
-import { printable } from '../../../firmware/text.js';
+import { printable } from '../../../common/text.js';
 import { EEPROM_BYTES } from '../../machine/board/eeprom.js';
 
 /** Throws FirmwareError. */

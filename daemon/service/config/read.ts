@@ -1,9 +1,8 @@
 /** Reads a configuration file. Every mistake gets a line that names the file, the key and what was expected. */
 import { readFileSync, statSync } from 'node:fs';
 import { parse, TomlError } from 'smol-toml';
-import { systemCause } from '../../../firmware/files.js';
-import { decodeText, printable, splitLines } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { systemCause, UserError } from '../../../common/errors.js';
+import { decodeText, printable, splitLines } from '../../../common/text.js';
 import { CONFIG, type Config } from './schema.js';
 
 const LARGEST_FILE_BYTES = 1024 * 1024;

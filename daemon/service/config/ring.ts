@@ -1,5 +1,5 @@
 /** The size limit of a hub's recordings, as flags and keys give it. */
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { byteCount, wholeNumber } from '../../base/words.js';
 import type { RingSettings } from '../capture/ring.js';
 

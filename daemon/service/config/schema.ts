@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { parseNetworks } from '../../base/access.js';
 import { DEFAULT_BUSID, parseBusid, parseListenAddresses, parseMonitorAddress } from '../../base/address.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { parseLogFormat, parseLogLevel } from '../../base/log.js';
 import { parsePath, parseSocketPath } from '../../base/path.js';
 import { keyed, parsed, perPort, table, through } from '../../base/shapes.js';

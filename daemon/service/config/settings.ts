@@ -2,13 +2,12 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { STANDARD_OUTPUT } from '../../../firmware/destination.js';
-import { systemCause } from '../../../firmware/files.js';
+import { STANDARD_OUTPUT } from '../../../common/destination.js';
+import { systemCause, UserError } from '../../../common/errors.js';
 import { type Firmware, FirmwareError } from '../../../firmware/firmware.js';
 import { builtinFirmware, loadFirmware, type LoadOptions } from '../../../firmware/load.js';
-import { printable } from '../../../firmware/text.js';
+import { printable } from '../../../common/text.js';
 import type { Address } from '../../../usbip/client.js';
-import { UserError } from '../../base/errors.js';
 import { wiringOf } from '../../machine/board/board.js';
 import { loadEeprom } from './eeprom-file.js';
 import { parseNetworks } from '../../base/access.js';

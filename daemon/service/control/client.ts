@@ -1,9 +1,9 @@
 /** Talks to a running daemon over its control socket. */
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
-import { printable } from '../../../firmware/text.js';
+import { printable } from '../../../common/text.js';
 import { CONTROL_VARIABLE, parseAddress } from '../../base/address.js';
-import { codeOf, UserError } from '../../base/errors.js';
+import { codeOf, UserError } from '../../../common/errors.js';
 import { parseSocketPath } from '../../base/path.js';
 import { named } from '../../base/words.js';
 import type { Request } from './commands.js';

@@ -1,8 +1,8 @@
 /** The requests that control a running daemon, and what each does. docs/control.md describes them. */
 import { z } from 'zod';
-import { quote } from '../../../usbip/log.js';
+import { quote } from '../../../common/log.js';
 import { parseBusid } from '../../base/address.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import { parsed, through } from '../../base/shapes.js';
@@ -97,13 +97,13 @@ export async function execute(unchecked: unknown, { daemon, reload }: Controlled
   const served = findHub(daemon, request.hub);
   switch (request.command) {
     case 'plug': {
-      const source = request.device ?? served.supplies.lastSource(request.port);
+      const source = request.device ?? served.backends.lastSource(request.port);
       if (!source) throw new UserError(`port ${request.port} has had no device yet; name one`);
-      return served.supplies.plug(request.port, source);
+      return served.backends.plug(request.port, source);
     }
     case 'unplug':
       served.log.info(`port ${request.port}: unplugged on request`);
-      return served.supplies.plug(request.port, undefined);
+      return served.backends.plug(request.port, undefined);
     case 'load':
       return daemon.load(served, request.firmware);
     case 'reset':

@@ -1,9 +1,9 @@
 /** One connection to the control socket: requests, each answered in turn, and after `debug` a debugger's orders. */
 import type { Socket } from 'node:net';
-import type { Log } from '../../../usbip/log.js';
+import type { Log } from '../../../common/log.js';
 import { ORDER } from '../../machine/probes/agent/protocol.js';
 import { debugHub, type Debuggee, logPointGate } from './debuggee.js';
-import { isUsersMistake, messageOf } from '../../base/errors.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import { checked, type Controlled, DEBUG_REQUEST, execute, findHub } from './commands.js';
 import { firmwareToJson } from './firmware-json.js';
 import { linesOf, type Reply, sendLine } from './lines.js';
@@ -34,7 +34,7 @@ export async function converse(socket: Socket, controlled: Controlled, log: Log)
     try {
       return { result: (await serve(request)) ?? null };
     } catch (error) {
-      if (!isUsersMistake(error)) log.error(`a control command failed: ${messageOf(error)}`);
+      if (!(error instanceof UserError)) log.error(`a control command failed: ${messageOf(error)}`);
       return { error: messageOf(error) };
     }
   }

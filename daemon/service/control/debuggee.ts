@@ -1,8 +1,8 @@
 /** A machine under a debugger, from outside its thread. */
 import type { Writable } from 'node:stream';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import type { Order, Snapshot, DebuggeeEvent } from '../../machine/probes/agent/protocol.js';
 

@@ -2,8 +2,7 @@
 import { accessSync, constants, lstatSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
-import { systemCause } from '../../../firmware/files.js';
-import { isUsersMistake, UserError } from '../../base/errors.js';
+import { systemCause, UserError } from '../../../common/errors.js';
 import { defaultPipes, hasNamedPipes, pipeFor } from './named-pipes.js';
 
 const SERVICE_FOLDER = '/run/m8hub';
@@ -71,7 +70,7 @@ export function socketAt(path: string): string {
 }
 
 export function cannotMakeSocket(path: string, error: unknown): Error {
-  return isUsersMistake(error)
+  return error instanceof UserError
     ? error
     : new UserError(`${path}: cannot make the control socket: ${systemCause(error)}`);
 }

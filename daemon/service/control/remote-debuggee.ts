@@ -1,5 +1,5 @@
 /** A debuggee at the other end of a control socket. Orders are answered in turn, and events come between the answers. */
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import { openControl, resultOf } from './client.js';
 import { FIRMWARE_JSON } from './firmware-json.js';
 import { linesOf, type Reply, sendLine } from './lines.js';

@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { unlinkSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
-import type { Log } from '../../../usbip/log.js';
-import { codeOf, isUsersMistake, UserError } from '../../base/errors.js';
+import type { Log } from '../../../common/log.js';
+import { codeOf, UserError } from '../../../common/errors.js';
 import type { Controlled } from './commands.js';
 import { converse } from './conversation.js';
 import { sendLine } from './lines.js';
@@ -41,7 +41,7 @@ export async function listenForControl(
     for (const path of paths) if (await claim(server, path)) return { path, close };
     throw new UserError(`${paths[0]}: another daemon has this control socket; choose another with --control`);
   } catch (error) {
-    if (given !== undefined || !isUsersMistake(error)) throw error;
+    if (given !== undefined || !(error instanceof UserError)) throw error;
     log.warn(`no control socket: ${error.message}; give --control PATH to have one`);
     return undefined;
   }

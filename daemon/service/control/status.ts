@@ -6,10 +6,10 @@ import { formatAddress } from '../../base/address.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import { formatSource } from '../../base/source.js';
-import type { Fault } from '../../machine/station/faults.js';
-import type { PortStatus } from '../../machine/station/status.js';
+import type { Fault } from '../../machine/export/faults.js';
+import type { PortStatus } from '../../machine/export/status.js';
 
-export interface SuppliedPortStatus extends PortStatus {
+export interface ServedPortStatus extends PortStatus {
   /** Where its device comes from, and what that device is or why it is missing. */
   readonly source: string | null;
   readonly device: string | null;
@@ -31,7 +31,7 @@ export interface RunningHub extends HubBasics, Omit<PacedStatus, 'ports' | 'rese
   /** Those that last until they are ended. */
   readonly faults: readonly Fault[];
   readonly resets: PacedStatus['resets'] & { readonly crash: number };
-  readonly ports: readonly SuppliedPortStatus[];
+  readonly ports: readonly ServedPortStatus[];
 }
 
 /** A hub is not running while it waits its turn to start, and in the second between a crash and its restart. */
@@ -55,10 +55,10 @@ async function hubStatus(hub: ServedHub): Promise<HubStatus> {
   };
   if (!machine) return { ...basics, running: false };
   const ports = machine.ports.map((port) => {
-    const supply = hub.supplies.byPort.get(port.port);
-    const source = supply ? formatSource(supply.source) : null;
-    const plugged = supply?.peripheral !== undefined;
-    return { ...port, source, device: supply?.summary ?? null, plugged, misfits: supply?.misfits ?? [] };
+    const backend = hub.backends.byPort.get(port.port);
+    const source = backend ? formatSource(backend.source) : null;
+    const plugged = backend?.peripheral !== undefined;
+    return { ...port, source, device: backend?.summary ?? null, plugged, misfits: backend?.misfits ?? [] };
   });
   const resets = { ...machine.resets, crash: hub.supervisor.crashes };
   return { ...basics, running: true, ...machine, resets, faults: hub.faults.list, ports };

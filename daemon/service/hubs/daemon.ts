@@ -1,13 +1,13 @@
 /** The daemon: its hubs, and the USB/IP server that exports them. */
 import { hostname } from 'node:os';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import type { Address } from '../../../usbip/client.js';
-import type { Log } from '../../../usbip/log.js';
+import type { Log } from '../../../common/log.js';
 import { UsbipServer } from '../../../usbip/server.js';
-import { checkRecordings } from '../capture/recordings.js';
-import { isHub } from '../../machine/station/exported-firmware.js';
-import { UserError } from '../../base/errors.js';
+import { checkOutputs } from '../capture/hub-outputs.js';
+import { isHub } from '../../machine/export/exported-firmware.js';
+import { UserError } from '../../../common/errors.js';
 import type { Identity } from '../../machine/enumerate.js';
 import { allowList, type Network } from '../../base/access.js';
 import { DEFAULT_BUSID, formatAddress, USBIP_PORT } from '../../base/address.js';
@@ -15,7 +15,7 @@ import { ServedHub, type HubSettings } from './served-hub.js';
 import { Listeners } from './listen.js';
 import { limited } from '../../base/log.js';
 import { reuseFirmware } from './reuse-firmware.js';
-import { tryOut, tryOutAll } from './try-out.js';
+import { preflight, preflightAll } from './preflight.js';
 
 export interface DaemonSettings {
   readonly listen: readonly Address[];
@@ -64,8 +64,8 @@ export class Daemon {
       const hubs = await reuseFirmware(settings.hubs, this.hubs);
       signal.throwIfAborted();
       const changed = hubs.filter((hub) => this.hubs.get(hub.busid)?.differsFrom(hub) ?? true);
-      const identities = await tryOutAll(changed, signal);
-      checkRecordings(hubs);
+      const identities = await preflightAll(changed, signal);
+      checkOutputs(hubs);
       const switched = this.switchTo({ ...settings, hubs }, identities);
       this.switching = switched.catch(() => {});
       await switched;
@@ -77,7 +77,7 @@ export class Daemon {
     return this.inTurn(async (signal) => {
       if (this.hubs.get(hub.busid) !== hub) throw new UserError(`hub ${hub.busid} has been removed`);
       const settings = { ...hub.supervisor.settings, firmware };
-      hub.replace(settings, await tryOut(settings, signal));
+      hub.replace(settings, await preflight(settings, signal));
     });
   }
 
@@ -126,12 +126,12 @@ export class Daemon {
     }
   }
 
-  private announce({ busid, firmware, supplies, identity, log }: ServedHub): void {
+  private announce({ busid, firmware, backends, identity, log }: ServedHub): void {
     const { host, port } = this.reachableAt();
     const stock = `usbip${port === USBIP_PORT ? '' : ` --tcp-port ${port}`} attach -r ${host} -b ${busid}`;
     for (const warning of firmware.warnings) log.warn(warning);
     log.info(`running ${firmware.name}; attach it with: sudo ${stock}`);
-    if (supplies.byPort.size === 0) return;
+    if (backends.byPort.size === 0) return;
     if (isHub(identity))
       log.info(`to have the devices on its ports too, use instead: sudo ${this.attachCommand(busid)}`);
     else log.warn('this firmware is not a hub, so its ports will stay empty');

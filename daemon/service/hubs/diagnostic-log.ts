@@ -1,6 +1,6 @@
 /** Logs a firmware's diagnostics, without letting a bug in a loop flood the log. */
 import type { Firmware } from '../../../firmware/firmware.js';
-import type { Log } from '../../../usbip/log.js';
+import type { Log } from '../../../common/log.js';
 import { type Diagnostic, describeDiagnostic } from '../../machine/diagnostic.js';
 
 /** Each kind gets this many lines a period. */

@@ -3,8 +3,8 @@ import { parseConfiguration } from '../../../descriptors/parse.js';
 import { type DeviceRecord, recordOf } from '../../../usbip/record.js';
 import type { Peer, Session } from '../../../usbip/server.js';
 import type { Identity } from '../../machine/enumerate.js';
-import { PLACEHOLDER_IDENTITY } from '../../machine/station/placeholder.js';
-import { laneCount } from '../../machine/station/station.js';
+import { PLACEHOLDER_IDENTITY } from '../../machine/export/placeholder.js';
+import { laneCount } from '../../machine/export/exported-machine.js';
 import type { MachineHandle } from '../../runtime/handle.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 

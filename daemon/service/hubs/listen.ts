@@ -2,7 +2,7 @@
 import { lookup } from 'node:dns/promises';
 import type { Address } from '../../../usbip/client.js';
 import type { Listener, UsbipServer } from '../../../usbip/server.js';
-import { codeOf, messageOf, UserError } from '../../base/errors.js';
+import { codeOf, messageOf, UserError } from '../../../common/errors.js';
 import { isLoopback } from '../../base/access.js';
 import { formatAddress, USBIP_PORT } from '../../base/address.js';
 

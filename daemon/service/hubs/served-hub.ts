@@ -1,20 +1,20 @@
 /** A hub that the daemon serves: it joins a machine to its imports, supplies and recordings, and follows its settings. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Firmware } from '../../../firmware/firmware.js';
-import type { Log } from '../../../usbip/log.js';
-import { Recordings, type RecordingSettings } from '../capture/recordings.js';
+import type { Log } from '../../../common/log.js';
+import { HubOutputs, type OutputSettings } from '../capture/hub-outputs.js';
 import type { Identity } from '../../machine/enumerate.js';
 import type { MachineEvent } from '../../runtime/messages.js';
-import type { StationSettings } from '../../machine/station/station.js';
+import type { MachineSettings } from '../../machine/export/exported-machine.js';
 import { DiagnosticLog } from './diagnostic-log.js';
 import { Imports } from './imports.js';
 import { about, limited } from '../../base/log.js';
-import { Supplies } from '../supply/supplies.js';
+import { PortBackends } from '../backends/port-backends.js';
 import type { Source } from '../../base/source.js';
 import { Supervisor } from '../../runtime/supervisor.js';
 import { StandingFaults } from './standing-faults.js';
 
-export interface HubSettings extends StationSettings, RecordingSettings {
+export interface HubSettings extends MachineSettings, OutputSettings {
   /** Such as `1-1`. Its lanes are `1-1.1` and so on. */
   readonly busid: string;
   /** By port number. */
@@ -24,10 +24,10 @@ export interface HubSettings extends StationSettings, RecordingSettings {
 export class ServedHub {
   readonly supervisor: Supervisor;
   readonly imports: Imports;
-  readonly supplies: Supplies;
+  readonly backends: PortBackends;
   readonly faults: StandingFaults;
   readonly log: Log;
-  private readonly recordings: Recordings;
+  private readonly outputs: HubOutputs;
   private diagnostics: DiagnosticLog;
 
   constructor(
@@ -40,12 +40,12 @@ export class ServedHub {
     private readonly attachCommand: () => string,
   ) {
     this.log = about(settings.busid, limited(log));
-    this.supervisor = new Supervisor(stationOf(settings));
+    this.supervisor = new Supervisor(machineSettingsOf(settings));
     this.imports = new Imports(settings.busid, this.supervisor);
-    this.supplies = new Supplies(this.supervisor, this.log);
+    this.backends = new PortBackends(this.supervisor, this.log);
     this.faults = new StandingFaults(this.supervisor);
-    this.recordings = new Recordings(settings.busid, this.supervisor, this.log);
-    void this.recordings.configure(settings);
+    this.outputs = new HubOutputs(settings.busid, this.supervisor, this.log);
+    void this.outputs.configure(settings);
     this.diagnostics = new DiagnosticLog(this.log);
     this.supervisor.events.listen((event) => this.follow(event));
     this.supervisor.crashed.listen((report) => {
@@ -54,7 +54,7 @@ export class ServedHub {
       for (const line of stack) this.log.error(line);
       this.imports.unplug('the machine crashed');
     });
-    for (const [port, source] of settings.ports) this.supplies.plug(port, source);
+    for (const [port, source] of settings.ports) this.backends.plug(port, source);
   }
 
   get busid(): string {
@@ -73,30 +73,30 @@ export class ServedHub {
 
   /**
    * Changes only what differs from the last settings, so that all else stays attached. Those that need another
-   * machine come with what its try-out found.
+   * machine come with what its preflight found.
    */
   reconfigure(settings: HubSettings, identity: Identity | undefined): void {
     // A machine's last entries are read as it stops. They belong in its own recording, not at the head of a new one.
     if (identity) this.stopMachine();
-    void this.recordings.configure(settings);
-    if (identity) this.startMachine(stationOf(settings), identity);
+    void this.outputs.configure(settings);
+    if (identity) this.startMachine(machineSettingsOf(settings), identity);
     else if (isDeepStrictEqual(settings.firmware.image, this.firmware.image)) this.relabel(settings.firmware);
     const before = this.settings;
     this.settings = settings;
     for (const port of new Set([...before.ports.keys(), ...settings.ports.keys()])) {
       const source = settings.ports.get(port);
-      if (!isDeepStrictEqual(before.ports.get(port), source)) this.supplies.plug(port, source);
+      if (!isDeepStrictEqual(before.ports.get(port), source)) this.backends.plug(port, source);
     }
   }
 
   async stop(): Promise<void> {
     this.imports.kick('the hub is stopping');
-    this.supplies.stop();
-    await Promise.all([this.supervisor.stop(), this.recordings.configure({})]);
+    this.backends.stop();
+    await Promise.all([this.supervisor.stop(), this.outputs.configure({})]);
   }
 
   /** Runs firmware that has been tried out, on a new machine. */
-  replace(settings: StationSettings, identity: Identity): void {
+  replace(settings: MachineSettings, identity: Identity): void {
     this.stopMachine();
     this.startMachine(settings, identity);
   }
@@ -106,7 +106,7 @@ export class ServedHub {
     void this.supervisor.handle.stop();
   }
 
-  private startMachine(settings: StationSettings, identity: Identity): void {
+  private startMachine(settings: MachineSettings, identity: Identity): void {
     this.identity = identity;
     this.diagnostics = new DiagnosticLog(this.log);
     this.supervisor.restart(settings);
@@ -131,11 +131,11 @@ export class ServedHub {
   }
 }
 
-function stationOf({ firmware, wiring, keepRemoteWakeup, held }: StationSettings): StationSettings {
+function machineSettingsOf({ firmware, wiring, keepRemoteWakeup, held }: MachineSettings): MachineSettings {
   return { firmware, wiring, keepRemoteWakeup, held };
 }
 
 /** A new comment in the source is no reason to unplug the hub. */
-export function behaviourOf(settings: StationSettings): unknown {
-  return { ...stationOf(settings), firmware: settings.firmware.image };
+export function behaviourOf(settings: MachineSettings): unknown {
+  return { ...machineSettingsOf(settings), firmware: settings.firmware.image };
 }

@@ -1,6 +1,6 @@
 /** The faults that last until they are ended. They are the board's, so each new machine gets them. */
-import { isTransferFault, placeOf } from '../../machine/ports/aim.js';
-import type { Fault } from '../../machine/station/faults.js';
+import { isTransferFault, placeOf } from '../../machine/ports/transfer-fault.js';
+import type { Fault } from '../../machine/export/faults.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 
 export class StandingFaults {

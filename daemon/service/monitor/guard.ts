@@ -4,7 +4,7 @@ import { isIP } from 'node:net';
 import type { Address } from '../../../usbip/client.js';
 import { isLoopback } from '../../base/access.js';
 import { formatAddress } from '../../base/address.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { resolveAddress } from '../hubs/listen.js';
 
 /** Throws unless it is on loopback. */

@@ -1,7 +1,7 @@
 /** The daemon's status for Prometheus. docs/monitor.md lists the metrics. */
 import { Counter, Gauge, Registry } from 'prom-client';
 import { PINS } from '../../../chip/gpio.js';
-import { SPOILING_KINDS } from '../../machine/ports/aim.js';
+import { SPOILING_KINDS } from '../../machine/ports/transfer-fault.js';
 import type { DaemonStatus, RunningHub } from '../control/status.js';
 
 type Sample = readonly [labels: Record<string, string | number>, value: number | boolean];

@@ -2,8 +2,8 @@
 import { type Pin, PINS } from '../../../chip/gpio.js';
 import { daemonStatus, type DaemonStatus, type HubStatus } from '../control/status.js';
 import type { Wiring } from '../../machine/board/board.js';
-import { describeFault } from '../../machine/station/fault-words.js';
-import type { Fault } from '../../machine/station/faults.js';
+import { describeFault } from '../../machine/export/fault-words.js';
+import type { Fault } from '../../machine/export/faults.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import type { HubState, State } from './page/state.js';
@@ -68,7 +68,7 @@ export class Observer {
       ports: status.ports.map((port) => ({
         ...port,
         product: port.enabled ? log.products.get(port.port) : undefined,
-        canReplug: hub.supplies.lastSource(port.port) !== undefined,
+        canReplug: hub.backends.lastSource(port.port) !== undefined,
       })),
       requests: log.recent.filter(({ id }) => id > after),
     };

@@ -5,7 +5,7 @@ import { parseString } from '../../../descriptors/parse.js';
 import { describeRequest } from '../../../descriptors/print.js';
 import { asksFor, DescriptorType, isRequest, type Setup } from '../../../descriptors/setup.js';
 import { describeStatus, type Result, Status } from '../../../descriptors/transfer.js';
-import { printable } from '../../../firmware/text.js';
+import { printable } from '../../../common/text.js';
 import { isGap, type Tapped } from '../../runtime/taps.js';
 import type { LoggedRequest } from './page/state.js';
 

@@ -9,7 +9,7 @@ import { json as readJson } from 'node:stream/consumers';
 import { z } from 'zod';
 import type { Address } from '../../../usbip/client.js';
 import { type Controlled, execute } from '../control/commands.js';
-import { isUsersMistake, messageOf } from '../../base/errors.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import { formatAddress } from '../../base/address.js';
 import { cannotListen } from '../hubs/listen.js';
 import { type Content, loadAssets } from './assets.js';
@@ -88,7 +88,7 @@ export async function listenForMonitor(
     if (count(1) > MOST_PIPELINED) return void socket.destroy();
     response.on('finish', () => count(-1));
     void answer(request)
-      .catch((error) => refusal(isUsersMistake(error) ? 400 : 500, messageOf(error)))
+      .catch((error) => refusal(error instanceof UserError ? 400 : 500, messageOf(error)))
       .then(({ status = 200, type, body }) =>
         response.writeHead(status, { ...HEADERS, 'Content-Type': type }).end(body),
       );

@@ -2,8 +2,8 @@
 import { type Readable, Writable } from 'node:stream';
 import { DebugSession, Event, InitializedEvent, OutputEvent, Response, TerminatedEvent } from '@vscode/debugadapter';
 import type { DebugProtocol as Dap } from '@vscode/debugprotocol';
-import { quote } from '../../../firmware/text.js';
-import { messageOf, UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import type { Stop, DebuggeeEvent } from '../../machine/probes/agent/protocol.js';
 import { logPointGate } from '../../service/control/debuggee.js';
 import { Breakpoints } from './breakpoints.js';

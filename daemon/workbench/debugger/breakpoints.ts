@@ -1,9 +1,9 @@
 /** The user's breakpoints of every kind, as traps for the agent. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import type { Trap } from '../../machine/probes/agent/protocol.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { compile, showValue } from './expression.js';

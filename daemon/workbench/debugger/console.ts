@@ -1,6 +1,6 @@
 /** Commands for the debug console, for what an editor has no buttons for. */
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { type Breakpoints, onAddress, type Options, type Trigger } from './breakpoints.js';
 import { addressIn, placeIn } from './expression.js';

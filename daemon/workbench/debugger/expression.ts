@@ -1,9 +1,9 @@
 /** What users type: C's operators on the firmware's names, with numbers in C's or CYASM's form. */
 import jsep from 'jsep';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { numberOf } from '../../../firmware/assembler/expression.js';
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import {
   evaluate,
   type Formula,

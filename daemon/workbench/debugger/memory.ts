@@ -1,12 +1,12 @@
 /** The chip's three address spaces as the one that editors expect, and the instructions in it. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
 import { disassembleAt } from '../../../firmware/disassemble.js';
 import { hexBytes } from '../../../firmware/images/image.js';
 import { locate } from '../../../firmware/locate.js';
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import type { Place, Program } from './program.js';
 

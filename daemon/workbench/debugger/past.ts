@@ -1,9 +1,9 @@
 /** One machine of a recording as a debuggee, which can go back as well as on. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Signal } from '../../../chip/signal.js';
+import { Signal } from '../../../common/signal.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { printable } from '../../../firmware/text.js';
-import { messageOf, UserError } from '../../base/errors.js';
+import { printable } from '../../../common/text.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import type { DebuggeeEvent, Order, Snapshot, Stop } from '../../machine/probes/agent/protocol.js';
 import { UNCHANGEABLE } from '../../machine/replay/deck.js';
 import { describeAsked } from '../../machine/replay/difference.js';

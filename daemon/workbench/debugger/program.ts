@@ -2,15 +2,15 @@
 import { realpathSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { Io } from '../../../chip/io.js';
 import { assemble } from '../../../firmware/assembler/assemble.js';
 import { disassemble } from '../../../firmware/disassemble.js';
-import { readBytes } from '../../../firmware/files.js';
+import { readBytes } from '../../../firmware/read.js';
 import type { Firmware, SourceSpan } from '../../../firmware/firmware.js';
 import { labelOf, locate } from '../../../firmware/locate.js';
-import { decodeText } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { decodeText } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import type { Space } from '../../machine/probes/agent/protocol.js';
 
 /** A breakpoint on a comment or a label moves down to code, but not into some other routine. */

@@ -1,9 +1,9 @@
 /** The editor's requests about a debuggee, each under its name in the protocol. A method returns its response's body. */
 import type { DebugProtocol as Dap } from '@vscode/debugprotocol';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { VECTORS } from '../../../firmware/flow.js';
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import { evaluate, REGISTERS } from '../../machine/probes/agent/formula.js';
 import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import type { Debuggee } from '../../service/control/debuggee.js';

@@ -5,7 +5,7 @@ import { describeRequest, hex } from '../../../descriptors/print.js';
 import * as standard from '../../../descriptors/setup.js';
 import { DescriptorType, DIRECTION_IN, Request, request, type Setup } from '../../../descriptors/setup.js';
 import { describeStatus } from '../../../descriptors/transfer.js';
-import { UserError } from '../../base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { lookUp, refuse } from '../../base/words.js';
 import { type AgentEvent, LONGEST_SENT, type Order } from '../../machine/probes/agent/protocol.js';
 import { addressIn } from './expression.js';

@@ -1,11 +1,10 @@
 /** The ways to come by a debuggee: launch a daemon in this process or a recording, or attach to a daemon that runs. */
 import type { Writable } from 'node:stream';
-import { systemCause } from '../../../firmware/files.js';
+import { systemCause, UserError } from '../../../common/errors.js';
 import { loadFirmware } from '../../../firmware/load.js';
 import { type Flags, loadSettings, type ServiceSettings } from '../../service/config/settings.js';
 import { pickDaemon } from '../../service/control/client.js';
 import { checked } from '../../service/control/commands.js';
-import { UserError } from '../../base/errors.js';
 import { parseBusid } from '../../base/address.js';
 import { parsePath, parseSocketPath } from '../../base/path.js';
 import { list, parsed, table, through } from '../../base/shapes.js';

@@ -1,7 +1,7 @@
 /** The console's commands for moving about in a recording. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
-import { quote } from '../../../firmware/text.js';
-import { UserError } from '../../base/errors.js';
+import { quote } from '../../../common/text.js';
+import { UserError } from '../../../common/errors.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { Past } from './past.js';
 

@@ -1,6 +1,6 @@
 /** The tree of values that the editor shows. It is made of a snapshot, so no amount of looking reaches the chip. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { Io } from '../../../chip/io.js';
 import { REGISTER_FACTS } from '../../../chip/registers.js';

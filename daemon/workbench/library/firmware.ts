@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { assemble as assembleSource } from '../../../firmware/assembler/assemble.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { builtinFirmwarePath, loadFirmware as loadFile } from '../../../firmware/load.js';
-import { decodeText } from '../../../firmware/text.js';
+import { decodeText } from '../../../common/text.js';
 import { parsePath } from '../../base/path.js';
 import { parsed, through } from '../../base/shapes.js';
 import { list, noMore, record, TEXT, verify } from '../../machine/bench/arguments.js';

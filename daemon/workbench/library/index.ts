@@ -27,7 +27,7 @@ export type { Setup } from '../../../descriptors/setup.js';
 export { type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
 export { type Firmware, FirmwareError } from '../../../firmware/firmware.js';
 export type { Script } from '../../machine/devices/scripted.js';
-export type { TransferFault } from '../../machine/ports/aim.js';
+export type { TransferFault } from '../../machine/ports/transfer-fault.js';
 export type { Wiring } from '../../machine/board/board.js';
 export type { Diagnostic } from '../../machine/diagnostic.js';
 export { EnumerationError, type Identity } from '../../machine/enumerate.js';

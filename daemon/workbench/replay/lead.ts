@@ -18,7 +18,7 @@ const PORT_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSP
 
 /** `player` is new, and will come to the same difference. */
 export function leadOf(player: Player, { cycle, asked, result, offset }: Difference): Lead {
-  const { machine } = player.station;
+  const { machine } = player.exported;
   const { chip } = machine;
   const from = Math.max(0, cycle - TRACED_CYCLES);
   player.runUntil(from);

@@ -1,7 +1,7 @@
 /** Reads a file's lines, a bounded piece at a time, and undoes what an editor or a shell did in saving it. */
 import { isUtf8 } from 'node:buffer';
 import { readSync } from 'node:fs';
-import { decodeText, decodeUtf16, utf16Order } from '../../../firmware/text.js';
+import { decodeText, decodeUtf16, utf16Order } from '../../../common/text.js';
 
 const PIECE_BYTES = 256 * 1024;
 /** The largest transfer takes a third of this, or two thirds in UTF-16. */

@@ -1,9 +1,9 @@
 /** A replay's capture or trace. The replay waits for its reader, so unlike a daemon's it has no gaps. */
 import { setTimeout as delay } from 'node:timers/promises';
-import { Signal } from '../../../chip/signal.js';
-import { printable } from '../../../firmware/text.js';
-import { codeOf, UserError } from '../../base/errors.js';
-import type { Station } from '../../machine/station/station.js';
+import { Signal } from '../../../common/signal.js';
+import { printable } from '../../../common/text.js';
+import { codeOf, UserError } from '../../../common/errors.js';
+import type { ExportedMachine } from '../../machine/export/exported-machine.js';
 import { type Tapped, TAPS } from '../../runtime/taps.js';
 import type { Format } from '../../service/capture/format.js';
 import { causeOf, openOutput, type Output } from '../../service/capture/output.js';
@@ -32,12 +32,12 @@ export class Outlet<Name extends keyof Tapped = keyof Tapped> {
     });
   }
 
-  /** The station is new, and gets its power at `originCycle` of the file's time. */
-  watch({ machine, journal }: Station, originCycle: number): void {
+  /** The exported machine is new, and gets its power at `originCycle` of the file's time. */
+  watch({ machine, recorder }: ExportedMachine, originCycle: number): void {
     const tell = (event: Tapped[Name]): void => {
       if (this.output) this.records.push(this.format.encode({ ...event, cycle: originCycle + event.cycle }));
     };
-    TAPS[this.tap](machine, tell, this.flush, journal);
+    TAPS[this.tap](machine, tell, this.flush, recorder);
   }
 
   async write(): Promise<void> {

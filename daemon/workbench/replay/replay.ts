@@ -1,14 +1,14 @@
 /** Plays a recording from end to end, as fast as it goes, and says whether every answer is the same. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
-import { printable, splitLines } from '../../../firmware/text.js';
-import { messageOf, UserError } from '../../base/errors.js';
+import { printable, splitLines } from '../../../common/text.js';
+import { messageOf, UserError } from '../../../common/errors.js';
 import { describeDiagnostic } from '../../machine/diagnostic.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Difference } from '../../machine/replay/difference.js';
 import { type Player, UnsoundError } from '../../machine/replay/player.js';
 import { Pcapng } from '../../service/capture/pcapng.js';
-import { APPLICATION, checkRecordings } from '../../service/capture/recordings.js';
+import { APPLICATION, checkOutputs } from '../../service/capture/hub-outputs.js';
 import { Vcd } from '../../service/capture/vcd.js';
 import { placeOf } from '../check/findings.js';
 import { leadOf } from './lead.js';
@@ -38,7 +38,7 @@ export class Replay {
     const { machine, capture, trace } = options;
     const { hub } = recording.header;
     this.parts = machine === undefined ? recording.parts : [recording.part(machine)];
-    checkRecordings([{ capture, trace }]);
+    checkOutputs([{ capture, trace }]);
     if (capture !== undefined) this.outlets.push(new Outlet('transfers', capture, new Pcapng(hub, APPLICATION)));
     if (trace !== undefined) this.outlets.push(new Outlet('wires', trace, new Vcd(hub, APPLICATION)));
     if (recording.warning) this.warnings.push(recording.warning);
@@ -74,8 +74,8 @@ export class Replay {
     const player = this.recording.player(part, this.options.firmware);
     const originCycle = part.originCycle + played.lateCycles;
     const allCycles = this.parts.reduce((sum, { cycles }) => sum + cycles, 1);
-    for (const outlet of outlets) outlet.watch(player.station, originCycle);
-    this.watch(player.station.machine, part, originCycle);
+    for (const outlet of outlets) outlet.watch(player.exported, originCycle);
+    this.watch(player.exported.machine, part, originCycle);
     for (let goesOn = true; goesOn;) {
       goesOn = this.stride(player, part);
       await Promise.all([nextTurn(), ...outlets.map((outlet) => outlet.write())]);
@@ -117,7 +117,7 @@ export class Replay {
 
   private explain(difference: Difference, part: Part, originCycle: number): ReplayDifference {
     const player = this.recording.player(part, this.options.firmware);
-    const { firmware } = player.station.machine;
+    const { firmware } = player.exported.machine;
     const { address, clue } = leadOf(player, difference);
     const place = placeOf(firmware, address);
     const text = firmware.sources?.get(place.file ?? '');

@@ -1,8 +1,8 @@
 /** What a replay takes and gives. Its report is plain data, which `m8hub replay --json` prints. */
 import { basename } from 'node:path';
-import { hex } from '../../../chip/hex.js';
+import { hex } from '../../../common/hex.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { printable } from '../../../firmware/text.js';
+import { printable } from '../../../common/text.js';
 import type { Coverage } from '../../machine/probes/coverage.js';
 import type { Place } from '../check/report/report.js';
 

@@ -8,7 +8,7 @@ import { isIn, NO_DATA } from '../../../descriptors/transfer.js';
 import { LIMITS } from '../../../usbip/limits.js';
 import { EEPROM_BYTES } from '../../machine/board/eeprom.js';
 import { REGISTERS } from '../../machine/probes/agent/formula.js';
-import type { Entry } from '../../machine/station/entries.js';
+import type { Entry } from '../../machine/export/entries.js';
 import { FAULT } from '../../service/control/commands.js';
 import { FIRMWARE_JSON } from '../../service/control/firmware-json.js';
 

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { allowList, isLoopback, parseNetworks } from '../../../daemon/base/access.js';
 import * as address from '../../../daemon/base/address.js';
-import { UserError } from '../../../daemon/base/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { parsePath, parseSocketPath } from '../../../daemon/base/path.js';
 import { formatSource, parseSource } from '../../../daemon/base/source.js';
 import * as words from '../../../daemon/base/words.js';

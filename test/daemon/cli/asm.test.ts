@@ -1,9 +1,10 @@
 import { closeSync, linkSync, lstatSync, mkdirSync, openSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { expect } from 'chai';
+import { UserError } from '../../../common/errors.js';
 import { asmCommand } from '../../../daemon/cli/asm.js';
 import { disasmCommand } from '../../../daemon/cli/disasm.js';
-import { UserError } from '../../../daemon/base/errors.js';
-import { hexOf, refusal, scratchDirectory } from '../../firmware/support.js';
+import { UserError } from '../../../common/errors.js';
+import { hexOf, refusal as messageOf, scratchDirectory } from '../../firmware/support.js';
 
 function run(command, ...args) {
   const printed = { out: '', err: '' };
@@ -15,6 +16,8 @@ function run(command, ...args) {
 }
 
 const asm = (...args) => run(asmCommand(), ...args);
+
+const refusal = (work) => messageOf(work, UserError);
 
 describe('m8hub asm and disasm', () => {
   const { path, write } = scratchDirectory();

@@ -27,7 +27,7 @@ function waitThrough(words, answers, options = {}) {
 
 describe('m8hub ctl wait', () => {
   it('returns at the first look that finds the state, however late the daemon starts', async () => {
-    const life = [
+    const lifecycle = [
       new NoAnswerError('no daemon answers'),
       [],
       [{ busid: '1-1', running: false }],
@@ -39,7 +39,7 @@ describe('m8hub ctl wait', () => {
       [hubWith({})],
     ];
     const goals = ['detached', 'ready', 'hub attached', 'enabled 2', 'port 2 Configured', '2 empty'];
-    expect(await Promise.all(goals.map((goal) => waitThrough(goal, life)))).to.eql([4, 5, 6, 7, 8, 9]);
+    expect(await Promise.all(goals.map((goal) => waitThrough(goal, lifecycle)))).to.eql([4, 5, 6, 7, 8, 9]);
   });
 
   it('says how things stand when its time is up', async () => {

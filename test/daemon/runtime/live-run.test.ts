@@ -50,7 +50,7 @@ function liveRun(firmware, wiring) {
   const request = (connection, setup) => submit(connection, controlTransfer(setup));
   const plug = () => rig.call('plug', 1, { device: DEVICE, speed: 'full', configurations: device.configurations });
 
-  rig.call('tap', 'journal', true);
+  rig.call('tap', 'recorder', true);
   rig.call('attach', HUB, 0);
   rig.call('attach', LANE, 1);
   rig.call('attach', FUNCTION, 5);
@@ -79,7 +79,7 @@ function liveRun(firmware, wiring) {
     sleep: (n) => inject({ kind: ['suspend', 'resume', 'clear'][n % 3] }),
     replug: (n) => (n % 4 ? plug() : rig.call('powerCycle')),
   };
-  const entries = () => rig.heard.flatMap(({ event }) => (event?.name === 'journal' ? [event.event] : []));
+  const entries = () => rig.heard.flatMap(({ event }) => (event?.name === 'recorder' ? [event.event] : []));
   return { rig, acts, wait, entries };
 }
 
@@ -111,7 +111,7 @@ describe('a live run', () => {
 
         const [first, ...rest] = entries();
         const player = new Player(first, [...rest, { type: 'time', cycle: rig.chip.clock.now }]);
-        const { chip, bus } = player.station.machine;
+        const { chip, bus } = player.exported.machine;
         takePlainPath(chip);
         player.runUntil(Infinity);
         expect(player.difference).to.equal(undefined);

@@ -46,7 +46,7 @@ describe("a machine's outbox", () => {
     let nowMs = 0;
     const runner = new Runner(settingsOf(firmware), () => nowMs);
     let raised = 0;
-    runner.station.machine.diagnostics.listen(() => raised++);
+    runner.exported.machine.diagnostics.listen(() => raised++);
     const sent = [];
     while (sent.length <= 16 && nowMs++ < 2000) {
       sent.push(...(runner.turn(() => undefined) ?? []).filter(({ event }) => event.type === 'diagnostic'));

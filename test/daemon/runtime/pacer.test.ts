@@ -31,7 +31,7 @@ describe('the pacer', () => {
     rig.turn();
     expect(rig.chip.clock.now).to.be.above(10 * 2 ** 32);
     expect(counts).to.eql({ frames: 3_600_000, 2: 28_125_000, 3: 3_515_625 });
-    expect([rig.runner.station.resets.watchdog, rig.pacer.status.slips]).to.eql([0, 0]);
+    expect([rig.runner.exported.resets.watchdog, rig.pacer.status.slips]).to.eql([0, 0]);
   });
 
   it('never drifts, however unevenly it is woken', () => {
@@ -44,9 +44,9 @@ describe('the pacer', () => {
             cycle: () => cycle,
             watched: () => true,
             held: () => false,
-            quietUntil: () => Infinity,
-            idleUntil: () => 0,
-            stillUntil: (limit) => limit,
+            nextCompletion: () => Infinity,
+            nextTransaction: () => 0,
+            nextVisibleEvent: (limit) => limit,
             runUntil: (to) => ((cycle = Math.max(cycle, to)), true),
           };
           const pacer = new Pacer(machine, () => nowMs);
@@ -120,7 +120,7 @@ describe('the pacer', () => {
         clock.tick(100);
         runner.turn(() => undefined);
       }
-      expect([runner.station.machine.chip.clock.now, runner.pacer.status.slips]).to.eql([300 * 12_000, 0]);
+      expect([runner.exported.machine.chip.clock.now, runner.pacer.status.slips]).to.eql([300 * 12_000, 0]);
     } finally {
       clock.restore();
     }

@@ -7,7 +7,7 @@ export function paced(firmware = HUB, wiring = DEFAULT_WIRING) {
   const rig = { nowMs: 1234.5678, heard: [] };
   const inbox = [];
   const runner = new Runner({ firmware, wiring, keepRemoteWakeup: false }, () => rig.nowMs);
-  const { chip, bus } = runner.station.machine;
+  const { chip, bus } = runner.exported.machine;
   const startMs = rig.nowMs;
   let lastId = 100;
 

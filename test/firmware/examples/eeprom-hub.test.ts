@@ -5,7 +5,7 @@ import { parseDevice, parseString } from '../../../descriptors/parse.js';
 import { getDescriptor } from '../../../descriptors/setup.js';
 import { decode } from '../../chip/i2c-rig.js';
 import { MS } from '../../chip/rig.js';
-import { stationRig } from '../../daemon/machine/station/rig.js';
+import { exportedRig } from '../../daemon/machine/export/rig.js';
 import { example, examplePath } from './rig.js';
 
 const IDS = [0x09, 0x12, 0xf6, 0xed, 0x0c, 0x00, 0xf3, 0xff];
@@ -16,14 +16,14 @@ const identity = (names, ids = IDS) => Uint8Array.of(...ids, ...Buffer.from(`${n
 
 describe('the EEPROM hub', () => {
   const firmware = example('eeprom-hub');
-  const carrying = (eeprom) => stationRig({ firmware, wiring: { ...DEFAULT_WIRING, eeprom } });
+  const carrying = (eeprom) => exportedRig({ firmware, wiring: { ...DEFAULT_WIRING, eeprom } });
 
   function whoIs(rig) {
     const { control } = rig.attach(0);
     const device = parseDevice(control(getDescriptor(1, 0, 18)).data);
     const indexes = [device.iManufacturer, device.iProduct, device.iSerialNumber];
     const names = indexes.map((index) => parseString(control(getDescriptor(3, index, 255)).data));
-    expect(rig.station.machine.lastDiagnostic).to.equal(undefined);
+    expect(rig.exported.machine.lastDiagnostic).to.equal(undefined);
     return [device.idVendor, device.idProduct, ...names];
   }
 
@@ -34,14 +34,14 @@ describe('the EEPROM hub', () => {
 
   it('reads it in one transfer', () => {
     const rig = carrying(identity(['a', 'b', 'c']));
-    const wires = decode(rig.station.machine.chip);
+    const wires = decode(rig.exported.machine.chip);
     expect(whoIs(rig)).to.eql([0x1209, 0x000c, 'a', 'b', 'c']);
     expect(wires()).to.equal('S A0+ 00+ S A1+ 09+ 12+ F6+ ED+ 0C+ 00+ F3+ FF+ 61+ 00+ 62+ 00+ 63+ 00- P');
   });
 
   it('has read the longest within 8 ms of its start, which is 96 ms after power-on', () => {
     const rig = carrying(identity(LONGEST));
-    const { chip } = rig.station.machine;
+    const { chip } = rig.exported.machine;
     const wires = decode(chip);
     chip.runUntil((96 + 8) * MS);
     expect(wires()).to.match(/53\+ 00- P$/);
@@ -63,7 +63,7 @@ describe('the EEPROM hub', () => {
   for (const pin of ['P1.0', 'P1.1']) {
     it(`does so with ${pin} stuck low`, () => {
       const rig = carrying(identity(LONGEST));
-      rig.station.machine.board.hold(pin, 0);
+      rig.exported.machine.board.hold(pin, 0);
       expect(whoIs(rig)).to.eql(FALLBACK);
     });
   }

@@ -4,7 +4,7 @@ import { clearPortFeature, getHubDescriptor, PortFeature, setPortFeature } from 
 import { parseConfiguration, parseString } from '../../../descriptors/parse.js';
 import { getDescriptor, request, setConfiguration } from '../../../descriptors/setup.js';
 import { Status } from '../../../descriptors/transfer.js';
-import { stationRig } from '../../daemon/machine/station/rig.js';
+import { exportedRig } from '../../daemon/machine/export/rig.js';
 import { example } from './rig.js';
 
 const [H, U, B] = [0x0b, 0x18, 0x05];
@@ -42,8 +42,8 @@ describe('the keyboard hub', () => {
   }
 
   beforeEach(() => {
-    const rig = stationRig({ firmware });
-    ({ machine } = rig.station);
+    const rig = exportedRig({ firmware });
+    ({ machine } = rig.exported);
     ({ advance } = rig);
     [reports, diagnostics] = [[], []];
     machine.diagnostics.listen((diagnostic) => diagnostics.push(diagnostic));

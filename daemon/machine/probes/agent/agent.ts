@@ -2,13 +2,13 @@
  * The debugger's half inside a machine's thread: it watches each step of the CPU, and holds the chip when there is a
  * reason to stop. The chip has a probe only while there is an agent.
  */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { PROM_SIZE } from '../../../../chip/opcodes.js';
 import { describeRequest } from '../../../../descriptors/print.js';
 import { parseSetup, type Setup } from '../../../../descriptors/setup.js';
 import { describeAddress } from '../../../../firmware/locate.js';
-import { UserError } from '../../../base/errors.js';
+import { UserError } from '../../../../common/errors.js';
 import { describeDiagnostic, type Diagnostic } from '../../diagnostic.js';
 import type { Edit } from '../../edit.js';
 import { type Register, REGISTERS, type View } from './formula.js';

@@ -1,9 +1,9 @@
 /** Makes a debugger's transfers, in the place of a host that has not come. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
-import { Signal } from '../../../../chip/signal.js';
+import { Signal } from '../../../../common/signal.js';
 import { failure, type Result, Status, type Transfer } from '../../../../descriptors/transfer.js';
-import { UserError } from '../../../base/errors.js';
-import type { Station } from '../../station/station.js';
+import { UserError } from '../../../../common/errors.js';
+import type { ExportedMachine } from '../../export/exported-machine.js';
 import { type Cancel, perform, race, start, type Task, until } from '../../task.js';
 import type { AgentEvent, Order } from './protocol.js';
 
@@ -22,7 +22,7 @@ export class Sender {
   private readonly ended = new Signal();
 
   constructor(
-    private readonly station: Station,
+    private readonly exported: ExportedMachine,
     private readonly emit: (event: AgentEvent) => void,
   ) {}
 
@@ -31,18 +31,18 @@ export class Sender {
     if (this.hasHost()) throw new UserError('a host has this firmware, and would be confused; detach it first');
     if (this.jobs.length >= MOST_WAITING) throw new UserError(`${MOST_WAITING} transfers are waiting already`);
     const job: Job = { transfer: { ...transfer, data: transfer.data && Uint8Array.from(transfer.data) } };
-    this.station.journal.input({ type: 'send', toFunction, transfer: job.transfer });
+    this.exported.recorder.input({ type: 'send', toFunction, transfer: job.transfer });
     this.jobs.push(job);
     job.cancel = start(this.run(job, name, toFunction));
   }
 
   leave(): void {
-    if (this.jobs.length > 0) this.station.journal.input({ type: 'unsend' });
+    if (this.jobs.length > 0) this.exported.recorder.input({ type: 'unsend' });
     for (const { cancel } of this.jobs.splice(0).reverse()) cancel?.();
   }
 
   private hasHost(): boolean {
-    return this.station.life.stage.name === 'attached';
+    return this.exported.lifecycle.stage.name === 'attached';
   }
 
   private *run(job: Job, name: string, toFunction: boolean): Task {
@@ -53,16 +53,16 @@ export class Sender {
   }
 
   private *giveWay({ transfer }: Job): Task<Result> {
-    yield* until(this.station.life.changed, () => this.hasHost());
+    yield* until(this.exported.lifecycle.changed, () => this.hasHost());
     return failure(transfer, Status.Unlinked);
   }
 
   /** A request may bring an endpoint into being, so what follows waits for it. Nothing waits for an IN that is NAKed. */
   private *inTurn(job: Job, toFunction: boolean): Task<Result> {
-    const { life, machine } = this.station;
+    const { lifecycle, machine } = this.exported;
     const earlier = (): Job[] => this.jobs.slice(0, this.jobs.indexOf(job));
     yield* until(this.ended, () => earlier().every(({ transfer }) => !transfer.setup));
-    yield* until(life.changed, () => life.stage.name !== 'enumerating');
+    yield* until(lifecycle.changed, () => lifecycle.stage.name !== 'enumerating');
     machine.bus.resume();
     const device = toFunction ? machine.embedded : machine.device;
     return yield* perform(machine.chip.clock, device, job.transfer, TIMEOUT_CYCLES);

@@ -1,5 +1,5 @@
 /** What USB 1.1 says a device must remember (9.1 and 9.4), and whether it does. The host keeps address and toggles. */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { Attribute, type Configuration, type EndpointDescriptor } from '../../../../descriptors/parse.js';
 import { DIRECTION_IN, Recipient } from '../../../../descriptors/setup.js';
 import {

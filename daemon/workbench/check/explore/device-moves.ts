@@ -1,5 +1,5 @@
 /** The standard requests, and transactions with the endpoints, for the device or for a hub's embedded function. */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { describeRequest } from '../../../../descriptors/print.js';
 import {
   DIRECTION_IN,

@@ -1,6 +1,6 @@
 /** A report as JUnit XML, for CI systems. */
 import junit, { type Builder } from 'junit-report-builder';
-import { printable } from '../../../../firmware/text.js';
+import { printable } from '../../../../common/text.js';
 import type { Report } from './report.js';
 import { findingLines, nameOf } from './text.js';
 

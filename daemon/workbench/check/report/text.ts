@@ -1,9 +1,9 @@
 /** A report for people. */
 import { relative } from 'node:path';
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_US } from '../../../../chip/clock.js';
 import { WATCHDOG_CYCLES } from '../../../../chip/watchdog.js';
-import { printable } from '../../../../firmware/text.js';
+import { printable } from '../../../../common/text.js';
 import type { Finding, Margins, Place, Report, RuleResult, Sequence } from './report.js';
 
 const MARKS = { passed: 'ok', warned: 'warn', failed: 'FAIL', inapplicable: 'n/a', blocked: 'blocked' } as const;

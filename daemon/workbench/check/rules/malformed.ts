@@ -1,5 +1,5 @@
 /** Requests that are one field away from a real one (USB 1.1, 9.2.7), or undefined. No host needs them, so they only warn. */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import {
   clearPortFeature,
   getHubDescriptor,

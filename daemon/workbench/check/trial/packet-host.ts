@@ -2,7 +2,7 @@
  * The host's end of one device's pipes. It makes the machine's own transactions, but cannot leave them to its host
  * controller: that hides NAKs, toggles and stages, and a check must judge each packet and walk away in mid-request.
  */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { ModeBit, type Packet } from '../../../../chip/endpoint.js';
 import { Io } from '../../../../chip/io.js';

@@ -1,5 +1,5 @@
 /** Bytes and times as a finding writes them. */
-import { hex } from '../../../../chip/hex.js';
+import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../../chip/clock.js';
 
 const SHOWN_BYTES = 18;

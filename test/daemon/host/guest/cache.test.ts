@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { UserError } from '../../../../daemon/base/errors.js';
+import { UserError } from '../../../../common/errors.js';
 import { cached, cacheFolder, stampOf } from '../../../../daemon/host/guest/cache.js';
 import { scratch } from '../../../support/scratch.js';
 

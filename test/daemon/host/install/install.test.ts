@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { UserError } from '../../../../daemon/base/errors.js';
+import { UserError } from '../../../../common/errors.js';
 import { install, uninstall } from '../../../../daemon/host/install/install.js';
 import { afterSleep, beforeSleep } from '../../../../daemon/host/install/sleep.js';
 import { m8hub, MAIN } from '../../../support/cli.js';

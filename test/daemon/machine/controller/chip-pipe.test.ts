@@ -119,7 +119,7 @@ describe("a pipe to the chip's endpoint", () => {
       const { send, run, scheduler } = wireRig(...replies);
       const job = send(transfer);
       const forecasts = [];
-      for (; job.ends.length === 0; run(1500)) forecasts.push(scheduler.quietUntil);
+      for (; job.ends.length === 0; run(1500)) forecasts.push(scheduler.nextCompletion);
       run(0);
       // Too early by no more than the last transaction.
       for (const cycle of forecasts) expect(job.endedAt - cycle).to.be.within(0, 8 * (13 + 8));
@@ -127,9 +127,9 @@ describe("a pipe to the chip's endpoint", () => {
     const { send, run, scheduler } = wireRig();
     send(READ);
     run(1000);
-    expect(scheduler.quietUntil).to.be.below(Infinity);
+    expect(scheduler.nextCompletion).to.be.below(Infinity);
     run(5000);
-    expect(scheduler.quietUntil).to.equal(Infinity);
+    expect(scheduler.nextCompletion).to.equal(Infinity);
   });
 
   describe('at a reset', () => {

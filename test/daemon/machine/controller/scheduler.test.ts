@@ -54,9 +54,9 @@ describe('the scheduler', () => {
   it('starts each pipe that waits at its own cycle, and tells the pacer of the nearest', () => {
     const rig = busRig();
     const pipes = [5000, 3000].map((wait) => pipeOn(rig, 100, 1, { notBefore: 12_000 + wait, cyclesToGo: () => 7 }));
-    expect(rig.scheduler.quietUntil).to.equal(15_007);
+    expect(rig.scheduler.nextCompletion).to.equal(15_007);
     rig.run(6000);
-    expect([pipes.map(({ began }) => began), rig.scheduler.quietUntil]).to.eql([[[5000], [3000]], Infinity]);
+    expect([pipes.map(({ began }) => began), rig.scheduler.nextCompletion]).to.eql([[[5000], [3000]], Infinity]);
   });
 
   it('starts nothing on a suspended bus, or in the 10 ms that a device has to recover (7.1.7.5)', () => {

@@ -113,9 +113,9 @@ describe("a pipe to a port's device", () => {
     const { send, run, scheduler, clock } = piped();
     run(100);
     const job = send(read(192));
-    expect(scheduler.quietUntil).to.equal(Infinity);
+    expect(scheduler.nextCompletion).to.equal(Infinity);
     job.answer();
-    expect(scheduler.quietUntil).to.equal(clock.now + 2 * 8 * (13 + 64));
+    expect(scheduler.nextCompletion).to.equal(clock.now + 2 * 8 * (13 + 64));
   });
 
   describe('on an unlink', () => {

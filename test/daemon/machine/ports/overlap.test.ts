@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { ForwardedPipe } from '../../../../daemon/machine/ports/forwarded-pipe.js';
 import { Sequencer } from '../../../../daemon/machine/ports/sequencer.js';
-import { LoadMeter } from '../../../../daemon/machine/station/load-meter.js';
+import { LoadMeter } from '../../../../daemon/machine/export/load-meter.js';
 import { failure, isIn, received, sent } from '../../../../descriptors/transfer.js';
 import { busRig } from '../controller/rig.js';
 

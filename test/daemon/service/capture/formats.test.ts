@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Pcapng } from '../../../../daemon/service/capture/pcapng.js';
 import { Vcd } from '../../../../daemon/service/capture/vcd.js';
-import { Signal } from '../../../../chip/signal.js';
+import { Signal } from '../../../../common/signal.js';
 import { Bench } from '../../../../daemon/machine/bench/bench.js';
 import { TAPS } from '../../../../daemon/runtime/taps.js';
 import { pinStorm } from '../../../support/storm.js';

@@ -3,7 +3,7 @@ import { closeSync, constants, existsSync, openSync, readFileSync, readSync, sta
 import { expect } from 'chai';
 import { Jsonl } from '../../../../daemon/service/capture/jsonl.js';
 import { Pcapng } from '../../../../daemon/service/capture/pcapng.js';
-import { checkRecordings } from '../../../../daemon/service/capture/recordings.js';
+import { checkOutputs } from '../../../../daemon/service/capture/hub-outputs.js';
 import { eventually } from '../../../support/cli.js';
 import { scratch } from '../../../support/scratch.js';
 import { line, record, sinkAt } from './rig.js';
@@ -84,7 +84,7 @@ describe('a recording', () => {
     const fds = [file('live'), file('.ring.lock'), file('empty', '')].map((path) => openSync(path, 'r'));
     for (const fd of fds) execFileSync('flock', ['3'], { stdio: [0, 1, 2, fd] });
     for (const settings of [{ trace: file('empty') }, { trace: file('ring'), ring: {} }]) {
-      expect(() => checkRecordings([settings])).to.throw(/: another daemon is recording to it$/);
+      expect(() => checkOutputs([settings])).to.throw(/: another daemon is recording to it$/);
     }
     expect((await record(file('live'), undefined, [line('mine')])).lines[0]).to.match(/another daemon/);
     expect([...texts('live'), existsSync(file('live.old'))]).to.eql(['head\n', false]);
@@ -138,7 +138,7 @@ describe('a recording', () => {
   });
 
   it('is refused where it would cost another file, or cannot be written', () => {
-    const check = (settings) => () => checkRecordings(settings);
+    const check = (settings) => () => checkOutputs(settings);
     expect(check([{ capture: file('hub.asm', 'halt') }])).to.throw(/hub.asm: another kind of file has that name/);
     const wiresharks = new Pcapng('1-1', 'Dumpcap (Wireshark) 4.0').header();
     expect(check([{ capture: file('theirs.pcapng', wiresharks) }])).to.throw(/another kind of file/);

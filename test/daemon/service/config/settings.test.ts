@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { loadSettings, reloadSettings } from '../../../../daemon/service/config/settings.js';
-import { isUsersMistake } from '../../../../daemon/base/errors.js';
+import { UserError } from '../../../../common/errors.js';
 import { scratch } from '../../../support/scratch.js';
 
 const FULL = `# Grüße
@@ -206,7 +206,7 @@ describe('the settings', () => {
         try {
           expect(load(text).hubs).to.not.eql([]);
         } catch (error) {
-          if (!isUsersMistake(error)) throw error;
+          if (!(error instanceof UserError)) throw error;
         }
       }),
       { seed: 8, numRuns: 200 * Number(process.env.FUZZ ?? 1) },

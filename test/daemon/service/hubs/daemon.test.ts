@@ -5,7 +5,7 @@ import sinon from 'sinon';
 // A machine's thread is started from a file, so these tests take the built code.
 import { loadSettings } from '../../../../dist/daemon/service/config/settings.js';
 import { execute } from '../../../../dist/daemon/service/control/commands.js';
-import { isUsersMistake } from '../../../../dist/daemon/base/errors.js';
+import { UserError } from '../../../../dist/common/errors.js';
 import { Daemon } from '../../../../dist/daemon/service/hubs/daemon.js';
 import { Notifier } from '../../../../dist/daemon/service/systemd.js';
 import { request } from '../../../../descriptors/setup.js';
@@ -171,7 +171,7 @@ describe('the daemon', () => {
     for (const one of fc.sample(requests, { seed: 9, numRuns: 300 * Number(process.env.FUZZ ?? 1) })) {
       await execute(one, { daemon }).then(
         () => met++,
-        (error) => expect(isUsersMistake(error), `${JSON.stringify(one)}: ${error.stack}`).to.equal(true),
+        (error) => expect(error instanceof UserError, `${JSON.stringify(one)}: ${error.stack}`).to.equal(true),
       );
     }
     expect([met > 30, daemon.hubs.get('1-1').supervisor.crashes, daemon.hubs.get('1-1').firmware.image]).to.eql([

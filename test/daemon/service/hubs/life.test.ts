@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import fc from 'fast-check';
 // A machine's thread is started from a file, so these tests take the built code.
-import { isUsersMistake } from '../../../../dist/daemon/base/errors.js';
+import { UserError } from '../../../../dist/common/errors.js';
 import { loadSettings } from '../../../../dist/daemon/service/config/settings.js';
 import { execute } from '../../../../dist/daemon/service/control/commands.js';
 import { firmwareToJson } from '../../../../dist/daemon/service/control/firmware-json.js';
@@ -71,7 +71,7 @@ describe("a served hub's life", () => {
     for (const sequence of fc.sample(fc.array(step, { minLength: 10, maxLength: 10 }), runs)) {
       const answers = [];
       for (const [event, ms] of sequence) {
-        answers.push(act[event]().catch((error) => expect(isUsersMistake(error), error.stack).to.equal(true)));
+        answers.push(act[event]().catch((error) => expect(error instanceof UserError, error.stack).to.equal(true)));
         await sleep(ms);
       }
       await Promise.all(answers);

@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
-import { Signal } from '../../../../chip/signal.js';
+import { Signal } from '../../../../common/signal.js';
 import { DEFAULT_WIRING } from '../../../../daemon/machine/board/board.js';
 import { ORDER } from '../../../../daemon/machine/probes/agent/protocol.js';
-import { Station } from '../../../../daemon/machine/station/station.js';
+import { ExportedMachine } from '../../../../daemon/machine/export/exported-machine.js';
 import { Commands } from '../../../../daemon/runtime/commands.js';
 import { Breakpoints } from '../../../../daemon/workbench/debugger/breakpoints.js';
 import { DebugConsole } from '../../../../daemon/workbench/debugger/console.js';
@@ -13,26 +13,26 @@ import { loadFirmware } from '../../../../firmware/load.js';
 
 const [DEVICE, COMPOUND] = ['device', 'compound'].map((name) => loadFirmware(`firmware/templates/${name}/main.asm`));
 
-/** A console on a station of this thread, whose time runs only when told to. Orders go as over a control socket. */
+/** A console on an exported machine of this thread, whose time runs only when told to. Orders go as over a control socket. */
 function open(firmware = DEVICE) {
-  const station = new Station({ firmware, wiring: DEFAULT_WIRING, keepRemoteWakeup: false });
-  const { chip } = station.machine;
+  const exported = new ExportedMachine({ firmware, wiring: DEFAULT_WIRING, keepRemoteWakeup: false });
+  const { chip } = exported.machine;
   const [answers, stops] = [[], []];
   const hear = ({ event }) => (event.event === 'answered' ? answers.push(describeAnswer(event)) : stops.push(event));
-  const commands = new Commands(station, undefined, undefined, hear, new Signal());
+  const commands = new Commands(exported, undefined, undefined, hear, new Signal());
   const debuggee = { order: async (order) => commands.debug(ORDER.parse(JSON.parse(JSON.stringify(order)))) };
   const program = new Program(firmware, '.');
   const console = new DebugConsole(program, new Breakpoints(program, debuggee), debuggee);
   const run = (ms) => chip.runUntil(chip.clock.now + ms * CYCLES_PER_MS);
   const type = (line) => console.run(line).catch(({ message }) => `refused: ${message}`);
   run(180);
-  expect(station.life.stage.name).to.equal('offered');
+  expect(exported.lifecycle.stage.name).to.equal('offered');
   async function send(ms, ...lines) {
     for (const line of lines) expect(await type(`send ${line}`)).to.match(/^sent/);
     run(ms);
     return answers.splice(0);
   }
-  return { station, chip, commands, stops, run, type, send };
+  return { exported, chip, commands, stops, run, type, send };
 }
 
 describe('the debug console', () => {
@@ -75,11 +75,11 @@ describe('the debug console', () => {
   });
 
   it('gives way to a host, and bounds what waits', async () => {
-    const { station, type, send } = open();
+    const { exported, type, send } = open();
     await send(2, 'SET_CONFIGURATION 1');
     await send(1, ...Array(16).fill('in 1'));
     expect(await type('send in 1')).to.equal('refused: 16 transfers are waiting already');
-    station.life.attach(() => {});
+    exported.lifecycle.attach(() => {});
     expect(await send(1)).to.eql(Array(16).fill('IN on endpoint 1: unlinked'));
     expect(await type('send GET_STATUS')).to.match(/^refused: a host has this firmware/);
   });

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { UserError } from '../../../../daemon/base/errors.js';
+import { UserError } from '../../../../common/errors.js';
 import { Agent } from '../../../../daemon/machine/probes/agent/agent.js';
 import { Sender } from '../../../../daemon/machine/probes/agent/sender.js';
 import { start } from '../../../../daemon/machine/task.js';
@@ -33,13 +33,13 @@ function witness({ chip, bus }) {
 
 /** What a host, a user and a debugger can do to a hub with two devices. None of it runs the machine. */
 function actsOn(rig) {
-  const { station } = rig;
+  const { exported } = rig;
   const { hub, lanes } = rig.attachWith(chatty(), chatty());
   const connections = [hub, ...lanes];
   const unlinks = [];
-  const sender = new Sender(station, () => {});
+  const sender = new Sender(exported, () => {});
   let agent;
-  const order = (one) => (agent ??= new Agent(station.machine, () => {})).obey(one);
+  const order = (one) => (agent ??= new Agent(exported.machine, () => {})).obey(one);
   function send(lane, transfer) {
     const connection = connections[lane];
     if (connection?.device && !connection.dropped) unlinks.push(submit(connection.device, transfer, () => {}));
@@ -49,7 +49,7 @@ function actsOn(rig) {
     const connection = (connections[lane] = {});
     connection.detach = start(
       (function* () {
-        const granted = yield* station.attach(lane, (reason) => (connection.dropped = reason));
+        const granted = yield* exported.attach(lane, (reason) => (connection.dropped = reason));
         Object.assign(connection, typeof granted === 'string' ? { detach() {} } : granted);
       })(),
     );
@@ -64,8 +64,8 @@ function actsOn(rig) {
     ask: (port, n) => send(0, controlTransfer(n % 2 ? getPortStatus(port) : getDescriptor(3, 2, 255))),
     unlink: (_, n) => unlinks.at(-1 - (n % 3))?.(),
     spoil: (port, n) =>
-      station.inject({ ...spoil(port, n), ...(n % 5 === 2 && { ms: 2 }), ...(n % 2 && { count: 2 }) }),
-    clear: () => station.inject({ kind: 'clear' }),
+      exported.inject({ ...spoil(port, n), ...(n % 5 === 2 && { ms: 2 }), ...(n % 2 && { count: 2 }) }),
+    clear: () => exported.inject({ kind: 'clear' }),
     pause: () => order({ order: 'pause' }),
     step: () => order({ order: 'step', way: 'in', within: [] }),
     set: (_, n) => order({ order: 'set', register: 'X', value: n % 4 }),
@@ -74,14 +74,14 @@ function actsOn(rig) {
     go: (_, n) => (n % 2 ? order({ order: 'go' }) : (sender.leave(), agent?.leave(), (agent = undefined))),
     // From here on, each is rare, since it ends much of the above.
     reset: (port) => send(0, controlTransfer(setPortFeature(port, PortFeature.PORT_RESET))),
-    replug: (port, n) => (n % 2 ? rig.plug(port, chatty()) : station.plug(port, undefined)),
-    fault: (port, n) => station.inject(n % 2 ? { kind: 'babble', port } : { kind: 'over-current', port, on: true }),
+    replug: (port, n) => (n % 2 ? rig.plug(port, chatty()) : exported.plug(port, undefined)),
+    fault: (port, n) => exported.inject(n % 2 ? { kind: 'babble', port } : { kind: 'over-current', port, on: true }),
     halt: () => (
       order({ order: 'traps', traps: [{ id: 1, on: 'diagnostic', words: '' }] }),
       order({ order: 'set', register: 'PC', value: 0x1f00 })
     ),
     reattach: (_, n) => attach(n % 3),
-    restart: () => (station.powerCycle(), attach(0)),
+    restart: () => (exported.powerCycle(), attach(0)),
     send: () => sender.send({ name: '', toFunction: false, transfer: controlTransfer(getDescriptor(1, 0, 18)) }),
   };
 }
@@ -103,8 +103,8 @@ describe('a random run', () => {
     const seen = new Set();
     const property = fc.property(fc.array(step, { minLength: 150 }), (steps) => {
       const rig = recordedRig();
-      const { chip } = rig.station.machine;
-      const live = witness(rig.station.machine);
+      const { chip } = rig.exported.machine;
+      const live = witness(rig.exported.machine);
       const acts = actsOn(rig);
       for (const [wait, act, port, n] of steps) {
         if (wait !== undefined) chip.runUntil(chip.clock.now + wait);
@@ -119,7 +119,7 @@ describe('a random run', () => {
 
       const recording = new Recording(rig.save(file('random')));
       const player = recording.player(recording.part(1));
-      const replayed = witness(player.station.machine);
+      const replayed = witness(player.exported.machine);
       player.runUntil(Infinity);
       recording.close();
       expect(player.difference).to.equal(undefined);

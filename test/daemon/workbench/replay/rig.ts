@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
-import { Signal } from '../../../../chip/signal.js';
+import { Signal } from '../../../../common/signal.js';
 import { Jsonl } from '../../../../daemon/service/capture/jsonl.js';
 import { getDescriptor, setConfiguration } from '../../../../descriptors/setup.js';
 import { assemble } from '../../../../firmware/assembler/assemble.js';
 import { HUB, pattern, sourceSink } from '../../../support/devices.js';
-import { stationRig } from '../../machine/station/rig.js';
+import { exportedRig } from '../../machine/export/rig.js';
 
 export const MS = 12_000;
 
@@ -13,13 +13,13 @@ export function encoded(entries) {
   return Buffer.concat([format.header(), ...[...entries, format.last].map((entry) => format.encode(entry))]);
 }
 
-/** A station that is recorded, as in a daemon: its devices answer only between two runs of the chip. */
+/** An exported machine that is recorded, as in a daemon: its devices answer only between two runs of the chip. */
 export function recordedRig(settings = {}) {
-  const rig = stationRig(settings);
-  const { station } = rig;
-  const { chip } = station.machine;
+  const rig = exportedRig(settings);
+  const { exported } = rig;
+  const { chip } = exported.machine;
   const [entries, replies, flush] = [[], [], new Signal()];
-  station.journal.open((entry) => entries.push(entry), flush);
+  exported.recorder.open((entry) => entries.push(entry), flush);
   const runUntil = chip.runUntil.bind(chip);
   chip.runUntil = (cycle) => {
     for (const reply of replies.splice(0)) reply();
@@ -31,7 +31,7 @@ export function recordedRig(settings = {}) {
   function plug(port, device) {
     const submit = (transfer, done) => device.submit(transfer, (result) => replies.push(() => done(result)));
     const { speed, configurations } = device;
-    station.plug(port, { speed, configurations, submit, reset: () => device.reset() });
+    exported.plug(port, { speed, configurations, submit, reset: () => device.reset() });
   }
 
   /** Attaches the hub and a lane for each device, and brings the devices up. */

@@ -6,7 +6,7 @@ import { Program } from '../../../../../daemon/workbench/debugger/program.js';
 import { nextAccesses } from '../../../../../daemon/machine/probes/agent/accesses.js';
 import { Agent } from '../../../../../daemon/machine/probes/agent/agent.js';
 import { evaluate } from '../../../../../daemon/machine/probes/agent/formula.js';
-import { UserError } from '../../../../../daemon/base/errors.js';
+import { UserError } from '../../../../../common/errors.js';
 import { enumerate } from '../../../../../daemon/machine/enumerate.js';
 import { Machine } from '../../../../../daemon/machine/machine.js';
 import { start } from '../../../../../daemon/machine/task.js';

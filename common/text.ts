@@ -1,0 +1,57 @@
+/** Text as editors and DOS tools really save it, and the way users' words appear in messages. */
+import { isUtf8 } from 'node:buffer';
+import { hexDigits } from './hex.js';
+
+/** Decodes UTF-8, Latin-1, and UTF-16 with or without a byte-order mark. */
+export function decodeText(bytes: Buffer): string {
+  const order = utf16Order(bytes);
+  if (order) return decodeUtf16(bytes, order);
+  if (isUtf8(bytes)) return bytes.toString();
+  // Line by line, so that one Latin-1 comment does not garble a UTF-8 string elsewhere in the file.
+  return bytes
+    .toString('latin1')
+    .replace(/^ï»¿/, '')
+    .replace(/[^\n]+/g, (line) => {
+      const raw = /[\x80-\xff]/.test(line) && Buffer.from(line, 'latin1');
+      return raw && isUtf8(raw) ? raw.toString() : line;
+    });
+}
+
+export function decodeUtf16(bytes: Buffer, order: 'little' | 'big'): string {
+  const units = Buffer.from(bytes.subarray(0, bytes.length & ~1));
+  return (order === 'big' ? units.swap16() : units).toString('utf16le');
+}
+
+/** Tells UTF-16 from the first bytes of a text. */
+export function utf16Order([first, second, third, fourth]: Buffer): 'little' | 'big' | undefined {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'little';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'big';
+  return undefined;
+}
+
+const CTRL_Z = '\x1a';
+
+/** The lines of a text, less its byte-order mark and DOS end-of-file mark. */
+export function splitLines(text: string): string[] {
+  let end = text.length;
+  while (end > 0 && `${CTRL_Z}\0\r\n`.includes(text[end - 1])) end--;
+  const start = text.startsWith('\ufeff') ? 1 : 0;
+  // CYASM takes a stray CR for white space, so CR ends lines only in a file that has no LF.
+  const separator = text.slice(0, end).includes('\n') ? '\n' : '\r';
+  return text.slice(start, end).split(separator);
+}
+
+export function expandTabs(text: string, tabColumns: number): string {
+  return text.split('\t').reduce((done, next) => done + ' '.repeat(tabColumns - (done.length % tabColumns)) + next);
+}
+
+/** Makes control characters visible, so that a file's contents cannot drive the terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${hexDigits(character.codePointAt(0) ?? 0, 2)}}`);
+}
+
+const QUOTED_CHARACTERS = 60;
+
+export function quote(text: string): string {
+  return `'${printable(text.slice(0, QUOTED_CHARACTERS))}${text.length > QUOTED_CHARACTERS ? '...' : ''}'`;
+}

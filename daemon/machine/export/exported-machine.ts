@@ -1,0 +1,117 @@
+/** A machine on offer: it keeps the firmware ready for a host, and joins the host's connections to it. */
+import { PORT_COUNT } from '../../../chip/hub.js';
+import { Signal } from '../../../common/signal.js';
+import type { Device, Peripheral } from '../../../descriptors/transfer.js';
+import type { Firmware } from '../../../firmware/firmware.js';
+import type { Wiring } from '../board/board.js';
+import type { Identity } from '../enumerate.js';
+import { Machine } from '../machine.js';
+import { EMBEDDED_PORT } from '../ports/port.js';
+import type { Task } from '../task.js';
+import { describeFault } from './fault-words.js';
+import { type Fault, Faults } from './faults.js';
+import { ExportedFirmware, isHub } from './exported-firmware.js';
+import { Recorder } from './recorder.js';
+import { Lanes } from './lanes.js';
+import { Lifecycle } from './lifecycle.js';
+import { LoadMeter } from './load-meter.js';
+import { offersRemoteWakeup } from './remote-wakeup.js';
+import type { Drop, Grant, Notice } from './attachment.js';
+
+export interface MachineSettings {
+  readonly firmware: Firmware;
+  readonly wiring: Wiring;
+  /** Let the host see that a hub, or a device behind it, offers remote wake-up. */
+  readonly keepRemoteWakeup: boolean;
+  /** The chip waits at power-on for a debugger. */
+  readonly held?: boolean;
+}
+
+export class ExportedMachine {
+  readonly machine: Machine;
+  readonly lifecycle: Lifecycle;
+  readonly lanes: Lanes;
+  readonly meter: LoadMeter;
+  readonly faults: Faults;
+  /** All that comes from outside must pass it. */
+  readonly recorder: Recorder;
+  readonly notices = new Signal<Notice>();
+  readonly resets = { bus: 0, watchdog: 0 };
+
+  constructor(private readonly settings: MachineSettings) {
+    this.machine = new Machine(settings.firmware, settings.wiring);
+    this.lanes = new Lanes(this.machine, this.notices, settings.keepRemoteWakeup);
+    const { chip, bus } = this.machine;
+    chip.held = settings.held ?? false;
+    this.lifecycle = new Lifecycle(this.machine, this.notices);
+    this.lifecycle.hostLeft.listen(() => this.lanes.hostLeft());
+    this.faults = new Faults(this.machine, this.lifecycle);
+    for (const { repeater } of this.machine.ports) {
+      repeater.injector.spent.listen((spent) =>
+        this.notices.emit({ level: 'info', text: `a fault is over: ${describeFault(spent)}`, spent }),
+      );
+    }
+    this.recorder = new Recorder(this, settings.keepRemoteWakeup);
+    this.meter = new LoadMeter(this.machine.scheduler);
+    chip.power.changed.listen(() => chip.power.state === 'resetting' && this.resets.watchdog++);
+    chip.upstream.resetBegan.listen(() => bus.state === 'resetting' && this.resets.bus++);
+  }
+
+  /** Whether a host has any connection, and so can tell the time. */
+  get watched(): boolean {
+    return this.lifecycle.stage.name === 'attached' || this.lanes.count > 0;
+  }
+
+  /** Gives a host the firmware (lane 0) or the lane of a port. `drop` is how the exported machine ends that connection. */
+  attach(lane: number, drop: Drop): Task<Grant> {
+    return this.recorder.attach(lane, drop, (noted) => this.grant(lane, noted));
+  }
+
+  plug(port: number, peripheral: Peripheral | undefined): void {
+    this.lanes.offer(port, this.recorder.plug(port, peripheral));
+  }
+
+  /** Throws if the fault could have no effect. */
+  inject(fault: Fault): void {
+    this.recorder.input({ type: 'fault', fault });
+    this.faults.inject(fault);
+  }
+
+  /** Takes the chip's power away for a moment. */
+  powerCycle(): void {
+    this.recorder.input({ type: 'power-cycle' });
+    this.faults.endPassing();
+    this.lifecycle.powerCycle();
+  }
+
+  private *grant(lane: number, drop: Drop): Task<Grant> {
+    const outcome = yield* this.lifecycle.settle();
+    if ('failure' in outcome) {
+      // Firmware that is broken has been logged as such.
+      if (this.lifecycle.stage.name !== 'broken') this.notices.emit({ level: 'warn', text: outcome.failure });
+      return 'failed';
+    }
+    const { identity } = outcome;
+    if (lane > 0) return lane <= laneCount(identity) ? this.lanes.attach(lane, drop) : 'unknown';
+    const detach = this.lifecycle.attach(drop);
+    if (!detach) return 'busy';
+    if (isHub(identity)) this.lanes.hostCame(laneCount(identity));
+    return { identity, device: this.lanes.overhearing(this.exported(identity)), detach };
+  }
+
+  private exported(identity: Identity): Device {
+    const hides =
+      isHub(identity) && !this.settings.keepRemoteWakeup && identity.configurations.some(offersRemoteWakeup);
+    if (hides) {
+      const text = 'hiding remote wake-up from the host, which would suspend the hub and miss every plug-in';
+      this.notices.emit({ level: 'info', text });
+    }
+    const embedded = laneCount(identity) === EMBEDDED_PORT ? this.lanes.embedded : undefined;
+    return new ExportedFirmware(this.machine, identity, hides, embedded);
+  }
+}
+
+/** Only a hub has lanes: one for each port, and a fifth if it reports a port for an embedded function. */
+export function laneCount(identity: Identity): number {
+  return isHub(identity) ? Math.min(identity.portCount ?? PORT_COUNT, EMBEDDED_PORT) : 0;
+}

@@ -1,0 +1,148 @@
+/**
+ * Runs a user's script in a process of its own. A thread would not do: it shares the daemon's memory and standard
+ * output, and cannot be stopped while it waits in a system call.
+ */
+import { type ChildProcess, fork, type ForkOptions, type SpawnOptions } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import { parseDevice } from '../../../descriptors/parse.js';
+import { idOf } from '../../../descriptors/print.js';
+import type { Peripheral } from '../../../descriptors/transfer.js';
+import type { Log } from '../../../common/log.js';
+import { messageOf } from '../../../common/errors.js';
+import { Bridge } from '../../runtime/bridge.js';
+import { killScript } from './script-kill.js';
+import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages.js';
+
+const CHECK_MS = 1000;
+/** Counted in checks, not in time, so that a daemon that was stopped does not blame its scripts. */
+const HUNG_CHECKS = 5;
+const LOADING_CHECKS = 30;
+const LONGEST_LINE = 1000;
+/** The pause after each read of a script's output, so that a flood of it costs the daemon little. */
+const READ_PAUSE_MS = 50;
+/** Windows has no process groups and needs no guard: there, a child that is not detached ends with its parent. */
+const HAS_GROUPS = process.platform !== 'win32';
+
+export interface ScriptOwner {
+  /** `summary` says what the device is. */
+  loaded(peripheral: Peripheral, summary: string): void;
+  /** The last call. It does not come after `stop`. */
+  failed(reason: string): void;
+}
+
+export class ScriptProcess {
+  private readonly marker = `M8HUB_SCRIPT_${randomUUID().replaceAll('-', '')}`;
+  private readonly guard = HAS_GROUPS ? startGuard(this.marker) : undefined;
+  private readonly child: ChildProcess;
+  private readonly bridge = new Bridge((message) => this.send(message));
+  private readonly checking = setInterval(() => this.check(), CHECK_MS);
+  private missedChecks = 0;
+  private isLoaded = false;
+  private stopped = false;
+  private killed = false;
+  private lastWords: string | undefined;
+
+  constructor(
+    path: string,
+    log: Log,
+    private readonly owner: ScriptOwner,
+  ) {
+    // In a group of its own, it does not get the terminal's Ctrl-C, and what it starts can be ended with it.
+    const options: ForkOptions & SpawnOptions = {
+      serialization: 'advanced',
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      env: { ...process.env, [this.marker]: '1' },
+      detached: HAS_GROUPS,
+      windowsHide: true,
+    };
+    this.child = fork(new URL('./script-main.js', import.meta.url), [path], options);
+    this.guard?.stdin?.on('error', () => {}).write(String(this.child.pid ?? ''));
+    for (const started of [this.child, this.guard]) {
+      started?.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
+    }
+    this.child.on('message', (message: FromScript) => this.receive(message));
+    // Its last message may be read after its exit. `close` waits for that, and for all who share its output.
+    this.child.on('exit', () => this.kill());
+    this.child.on('close', (status, signal) =>
+      this.fail(this.lastWords ?? `it ended with ${signal ?? `status ${status}`}`),
+    );
+    void logLines(this.child.stdout, (line) => log.info(line));
+    void logLines(this.child.stderr, (line) => log.error(line));
+  }
+
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    clearInterval(this.checking);
+    this.kill();
+    this.bridge.close();
+  }
+
+  /** It acts only once, since the script's process id may later be another's. */
+  private kill(): void {
+    if (this.killed) return;
+    this.killed = true;
+    if (this.child.pid) {
+      killScript(this.child.pid, this.marker);
+      this.child.kill('SIGKILL');
+    }
+    if (this.guard?.pid) this.guard.kill('SIGKILL');
+  }
+
+  private fail(reason: string): void {
+    if (this.stopped) return;
+    this.owner.failed(reason);
+    this.stop();
+  }
+
+  private send(message: ToScript): void {
+    // A send that fails is followed by `close`, which knows the reason.
+    if (!this.stopped) this.child.send(message, () => {});
+  }
+
+  private receive(message: FromScript): void {
+    if (this.stopped) return;
+    this.missedChecks = 0;
+    if (message.type === 'failing') this.lastWords = message.reason.split('\n')[0].slice(0, LONGEST_LINE);
+    else if (message.type === 'loaded') {
+      const { speed, descriptor, configurations } = message.script;
+      this.isLoaded = true;
+      const peripheral = { speed, configurations, ...this.bridge.use(SCRIPT_DEVICE) };
+      this.owner.loaded(peripheral, `${idOf(parseDevice(descriptor))}, ${speed} speed`);
+    } else if (message.type !== 'ping') this.bridge.receive(message);
+  }
+
+  private check(): void {
+    const limit = this.isLoaded ? HUNG_CHECKS : LOADING_CHECKS;
+    if (this.missedChecks++ >= limit) {
+      this.fail(
+        this.lastWords ?? `it ${this.isLoaded ? 'hung for' : 'did not load in'} ${(limit * CHECK_MS) / 1000} s`,
+      );
+    } else if (this.isLoaded) this.send({ type: 'ping' });
+  }
+}
+
+/** It is detached, so that a signal to the daemon's whole group does not end it too. */
+function startGuard(marker: string): ChildProcess {
+  return fork(new URL('./script-guard.js', import.meta.url), [marker], {
+    stdio: ['pipe', 'ignore', 'ignore', 'ipc'],
+    detached: true,
+  });
+}
+
+async function logLines(output: Readable | null, write: (line: string) => void): Promise<void> {
+  let rest = '';
+  try {
+    for await (const text of output?.setEncoding('utf8') ?? []) {
+      const lines = `${rest}${text as string}`.split(/\r?\n/).map((line) => line.slice(0, LONGEST_LINE));
+      rest = lines.pop()!;
+      lines.filter(Boolean).forEach(write);
+      await delay(READ_PAUSE_MS);
+    }
+  } catch {
+    // The process has gone, which is reported elsewhere.
+  }
+  if (rest) write(rest);
+}
