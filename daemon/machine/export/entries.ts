@@ -9,8 +9,8 @@ import type { Edit } from '../edit.js';
 import type { Refusal } from './attachment.js';
 import type { Fault } from './faults.js';
 
-/** Counts the changes to what a lane answers by itself, and to when it closes. */
-export const LANE_REVISION = 1;
+/** Counts the changes to what a machine makes of the same inputs, such as what a lane answers by itself. */
+export const REVISION = 1;
 
 /** A new machine gets its power. Connections and requests are numbered anew. */
 export interface Start {
@@ -19,7 +19,7 @@ export interface Start {
   readonly board: Wiring;
   readonly keepRemoteWakeup: boolean;
   /** Absent in a recording from before the first such change. */
-  readonly laneRevision?: number;
+  readonly revision?: number;
 }
 
 /** What reaches a machine from outside. */

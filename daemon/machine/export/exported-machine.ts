@@ -51,7 +51,7 @@ export class ExportedMachine {
         this.notices.emit({ level: 'info', text: `a fault is over: ${describeFault(spent)}`, spent }),
       );
     }
-    this.recorder = new Recorder(this, settings.keepRemoteWakeup);
+    this.recorder = new Recorder(this.machine, this.notices, settings.keepRemoteWakeup);
     this.meter = new LoadMeter(this.machine.scheduler);
     chip.power.changed.listen(() => chip.power.state === 'resetting' && this.resets.watchdog++);
     chip.upstream.resetBegan.listen(() => bus.state === 'resetting' && this.resets.bus++);

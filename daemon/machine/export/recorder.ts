@@ -4,9 +4,8 @@ import type { Signal } from '../../../common/signal.js';
 import { type Device, NO_DATA, type Peripheral, type Transfer } from '../../../descriptors/transfer.js';
 import type { Machine } from '../machine.js';
 import { type Cancel, start, type Task } from '../task.js';
-import type { Drop, Grant } from './attachment.js';
-import { type Entry, type Input, LANE_REVISION, type Output } from './entries.js';
-import type { Station } from './station.js';
+import type { Drop, Grant, Notice } from './attachment.js';
+import { type Entry, type Input, REVISION, type Output } from './entries.js';
 
 /** A daemon may be killed at any moment. Its recording lacks at most this much in which nothing crossed. */
 const IDLE_CYCLES = 1000 * CYCLES_PER_MS;
@@ -32,27 +31,26 @@ export class Recorder {
   private lastCycle = 0;
   /** By when there must be another entry. */
   private dueCycle = IDLE_CYCLES;
-  private readonly machine: Machine;
 
   constructor(
-    private readonly exported: Pick<ExportedMachine, 'machine' | 'notices'>,
+    private readonly machine: Machine,
+    private readonly notices: Signal<Notice>,
     private readonly keepRemoteWakeup: boolean,
   ) {
-    this.machine = exported.machine;
-    this.machine.edited.listen((edit) => this.input({ type: 'edit', edit }));
+    machine.edited.listen((edit) => this.input({ type: 'edit', edit }));
   }
 
   /** `flush` is given whenever the machine has run. */
   open(tell: (entry: Entry) => void, flush: Signal): Cancel {
-    const { machine, keepRemoteWakeup, exported } = this;
+    const { machine, keepRemoteWakeup } = this;
     if (this.touched) {
       const text = 'a recording must begin with a machine, so this one waits for the next m8hub ctl load';
-      exported.notices.emit({ level: 'warn', text });
+      this.notices.emit({ level: 'warn', text });
       return () => {};
     }
     this.tell = tell;
     const { firmware, board } = machine;
-    tell({ cycle: 0, type: 'start', firmware, board: board.wiring, keepRemoteWakeup, laneRevision: LANE_REVISION });
+    tell({ cycle: 0, type: 'start', firmware, board: board.wiring, keepRemoteWakeup, revision: REVISION });
     const owe = (cycle: number, graceCycles: number): void => {
       if (cycle > this.lastCycle) this.dueCycle = Math.min(this.dueCycle, this.lastCycle + graceCycles);
     };

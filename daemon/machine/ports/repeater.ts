@@ -26,7 +26,7 @@ export class Repeater implements Device {
   private open = false;
   private endpoints = new Endpoints();
   private readonly pipes = new Map<number, ForwardedPipe>();
-  private readonly sequencers: Sequencers;
+  readonly sequencers: Sequencers;
   /** What each pipe leads to. */
   private readonly farEnds: SpoiltEndpoint[] = [];
   /** Transfers that nothing will answer, with the way to tell their host. */

@@ -17,6 +17,8 @@ export interface Place {
 }
 
 export class Sequencer {
+  /** Only the replay of a recording from before transfers kept their order turns this off. */
+  enabled = true;
   /** The oldest is first. */
   private readonly places = new Set<Place>();
   private readyCount = 0;
@@ -34,11 +36,11 @@ export class Sequencer {
 
   reserve(pipe: Pipe): Place {
     const place = { pipe, expiresAt: this.scheduler.bus.clock.now + LONGEST_HOLD_CYCLES };
-    this.places.add(place);
+    if (this.enabled) this.places.add(place);
     return place;
   }
 
-  /** Calls `passOn` in its turn, or at once if the place has expired. */
+  /** Calls `passOn` in its turn, or at once if its place has expired. */
   ready(place: Place, passOn: () => void): void {
     if (!this.places.has(place)) return passOn();
     place.passOn = passOn;

@@ -1,15 +1,26 @@
 /**
- * Fits a recording whose `start` has no `laneRevision` to today's lanes. Its placeholders had strings and took more
- * reads for their own, and its lanes closed sooner. So what those lanes decided is taken as given, and not compared.
- * No firmware had a part in it.
+ * Replays a recording whose `start` has no `revision`. In such a run the transfers of a device's endpoints passed each
+ * other, its placeholders had strings and answered more reads, and its lanes closed sooner. No firmware had a part in
+ * any of that.
  */
 import { DIRECTION_IN, isRequest, Request } from '../../../descriptors/setup.js';
 import { Status } from '../../../descriptors/transfer.js';
-import type { Entry } from '../station/entries.js';
+import type { Entry } from '../export/entries.js';
+import type { Machine } from '../machine.js';
 
 const LANE_CLOSED_ITSELF = /^(its device has gone|the host has not configured it|the host enabled port)/;
 
-export function* migrateLanes(entries: Iterable<Entry>): Generator<Entry, void> {
+/** Sets a new machine up to run as the recorded one did, and returns the entries to give it. */
+export function migrate({ ports }: Machine, entries: Iterable<Entry>): Iterable<Entry> {
+  for (const { repeater } of ports) {
+    repeater.sequencers.toDevice.enabled = false;
+    repeater.sequencers.toHost.enabled = false;
+  }
+  return migrateLanes(entries);
+}
+
+/** What the lanes decided is taken as given, and not compared. */
+function* migrateLanes(entries: Iterable<Entry>): Generator<Entry, void> {
   const lanes = new Set<number>();
   /** A read of a descriptor on a lane. It is held back until the next entry shows who answered it. */
   let read: Extract<Entry, { type: 'request' }> | undefined;

@@ -17,7 +17,7 @@ import { REQUEST, type Traced } from '../export/recorder.js';
 import { ExportedMachine } from '../export/exported-machine.js';
 import { type Cancel, start, type Task } from '../task.js';
 import { type Asked, connectionDifference, type Difference, differenceOf } from './difference.js';
-import { migrateLanes } from './migration.js';
+import { migrate } from './migration.js';
 import { StandIns } from './stand-ins.js';
 
 /** How late an answer may be, as with Linux; and how often one that is late is looked for. */
@@ -74,9 +74,9 @@ export class Player {
     private readonly otherFirmware?: Firmware,
   ) {
     const { firmware, board: wiring, keepRemoteWakeup } = first;
-    this.station = new Station({ firmware: otherFirmware ?? firmware, wiring, keepRemoteWakeup });
-    this.sender = new Sender(this.station, () => {});
-    this.script = this.play(first.laneRevision === undefined ? migrateLanes(entries) : entries);
+    this.exported = new ExportedMachine({ firmware: otherFirmware ?? firmware, wiring, keepRemoteWakeup });
+    this.sender = new Sender(this.exported, () => {});
+    this.script = this.play(first.revision === undefined ? migrate(this.exported.machine, entries) : entries);
   }
 
   get now(): number {

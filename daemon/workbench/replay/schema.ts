@@ -74,7 +74,7 @@ function entry<const Type extends string, Shape extends z.ZodRawShape>(
 const [connection, request] = [number, number];
 
 export const ENTRY: z.ZodType<Entry> = z.discriminatedUnion('type', [
-  entry('start', { firmware: FIRMWARE_JSON, board, keepRemoteWakeup: z.boolean(), laneRevision: number.optional() }),
+  entry('start', { firmware: FIRMWARE_JSON, board, keepRemoteWakeup: z.boolean(), revision: number.optional() }),
   entry('attach', { connection, lane: byte }),
   entry('attached', { connection, outcome: z.enum(['granted', 'busy', 'unknown', 'failed']) }),
   entry('detach', { connection }),

@@ -33,6 +33,11 @@ describe('a replay', () => {
     expect(report).to.deep.include({ passed: true, warnings: [] });
   });
 
+  it('takes a recording in which an answer passed an earlier one that an unplug then lost', async () => {
+    const report = await replay(new URL('../../../released/first-order.m8rec', import.meta.url));
+    expect(report).to.deep.include({ passed: true, exact: true });
+  });
+
   it("compares a placeholder's descriptor in a recording of today", async () => {
     const rig = recordedRig();
     rig.attach(1).control(getDescriptor(1, 0, 18));
