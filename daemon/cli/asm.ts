@@ -11,7 +11,7 @@ import { type ImageFormat, imageFormatOf } from '../../firmware/images/formats.j
 import { formatIntelHex } from '../../firmware/images/intel-hex.js';
 import { assembleFile } from '../../firmware/load.js';
 import { type Output, saveOutputs } from '../../common/save.js';
-import { isListing, sealed, vouchesFor } from '../../firmware/seals.js';
+import { isListing, withDigests, vouchesFor } from '../../firmware/digests.js';
 import { printable } from '../../common/text.js';
 import { UserError } from '../../common/errors.js';
 import { parsePath } from '../base/path.js';
@@ -90,7 +90,7 @@ function imageAndListing(
   const either = { flag: '-o', setsAside: true };
   return [
     { ...either, path, contents, isOwn: (there) => vouchesFor(earlier, image, there) },
-    { ...either, path: listingPath, contents: sealed(listing, earlier, image, contents), isOwn: isListing },
+    { ...either, path: listingPath, contents: withDigests(listing, earlier, image, contents), isOwn: isListing },
   ];
 }
 

@@ -84,7 +84,7 @@ describe('m8hub asm and disasm', () => {
     const SOURCE = 'fillrom FFh\n jmp on\n ds "a string"\n org 2Fh\non: mov A,1\n db 1,2,3\n dw 5\n ds "last"';
     const unseal = () => write('a.lst', read('a.lst').replace(/\r\nWritten: .*\r\n$/, ''));
 
-    it(`knows ${name} by a listing that has no seal, unless the bytes differ`, () => {
+    it(`knows ${name} by a listing that has no digest, unless the bytes differ`, () => {
       asm(write('a.asm', SOURCE), '-o', path(name));
       unseal();
       expect(asm(write('a.asm', 'db 1, 2'), '-o', path(name)).err).to.equal('');

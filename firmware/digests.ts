@@ -33,7 +33,7 @@ function sealOf(image: Image, contents: Buffer): string {
 }
 
 /** Images in several formats share one listing, so the seals of the others are carried over from the `earlier` one. */
-export function sealed(listing: string, earlier: string, image: Image, contents: Buffer): string {
+export function withDigests(listing: string, earlier: string, image: Image, contents: Buffer): string {
   const others = (earlier.match(SEALS) ?? []).filter((seal) => !seal.endsWith(nameOf(image)));
   return `${listing}\r\n${[...others, sealOf(image, contents)].join('')}`;
 }
