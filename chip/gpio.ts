@@ -11,6 +11,11 @@ export const PINS = [
 export type Pin = (typeof PINS)[number];
 export type Level = 0 | 1;
 
+/** The bits of the named pins, in the order of `PINS`. Names that are not pins are ignored. */
+export function pinMask(names: readonly string[]): number {
+  return PINS.reduce((mask, pin, bit) => mask | (Number(names.includes(pin)) << bit), 0);
+}
+
 /** The bits of each port that have a pin on this part. */
 const BONDED = [0xff, 0x07, 0x00, 0x00];
 
@@ -95,6 +100,11 @@ export class Gpio {
   level(pin: Pin): Level {
     const index = PINS.indexOf(pin);
     return ((this.ports[index >> 3].levels >> (index & 7)) & 1) as Level;
+  }
+
+  /** The levels of all pins, a bit each, in the order of `PINS`. */
+  pinLevels(): number {
+    return this.ports[0].levels | (this.ports[1].levels << 8);
   }
 
   portLevels(port: number): number {

@@ -15,10 +15,10 @@ import { applyEdit, type Edit } from './edit.js';
 import { EMBEDDED_PORT, Port } from './ports/port.js';
 import { Scheduler } from './controller/scheduler.js';
 import { type Task, until } from './task.js';
+import { Throttle } from './throttle.js';
 
-/** A bug in a tight loop would otherwise be reported a million times a second. */
-const REPEAT_CYCLES = CYCLES_PER_MS;
-const ONE_OFF: readonly Diagnostic['kind'][] = ['watchdog', 'halt', 'toggle'];
+/** These kinds are always reported. Any other is reported at most once a millisecond for each address. */
+const UNTHROTTLED: readonly Diagnostic['kind'][] = ['watchdog', 'halt', 'toggle'];
 /** These explain no failure. */
 const INCIDENTAL: readonly Diagnostic['kind'][] = ['register', 'bits', 'force', 'suspend'];
 
@@ -38,7 +38,7 @@ export class Machine {
   readonly edited = new Signal<Edit>();
   /** The last diagnostic that can explain a failure: not the reset that followed a halt. */
   lastDiagnostic: Diagnostic | undefined;
-  private readonly reportedAt = new Map<number, number>();
+  private readonly throttle = new Throttle(1, CYCLES_PER_MS);
 
   constructor(
     /** Its symbols and lines may be replaced; the PROM keeps the image that it got. */
@@ -84,10 +84,7 @@ export class Machine {
   }: Pick<Diagnostic, 'kind' | 'message'> & Pick<Anomaly, 'register'>): void {
     const { cpu, io, clock, power } = this.chip;
     const address = (register === undefined ? cpu.pc : io.writers[register]) % PROM_SIZE;
-    if (!ONE_OFF.includes(kind)) {
-      if (clock.now < (this.reportedAt.get(address) ?? -Infinity) + REPEAT_CYCLES) return;
-      this.reportedAt.set(address, clock.now);
-    }
+    if (!UNTHROTTLED.includes(kind) && this.throttle.admit(address, '', clock.now) === undefined) return;
     const diagnostic = {
       kind,
       message,

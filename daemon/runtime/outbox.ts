@@ -3,15 +3,15 @@
  * in it, in the memory that they share. docs/queues.md has the rules.
  */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
+import { Throttle } from '../machine/throttle.js';
 import type { Diagnostic } from '../machine/diagnostic.js';
 import { type FromMachine, type MachineEvent, Shared } from './messages.js';
 import { BACKLOG_BYTES, bytesOf, type Gap, type TapEvent, type Tapped, widen } from './taps.js';
 
 /** Of those that are never dropped. It is more than all of a hub's connections can have in flight. */
 const MOST_UNREAD_MESSAGES = 65_536;
-/** Of each kind of diagnostic, this many different ones are sent in an emulated second. */
-const DIAGNOSTICS = 16;
-const DIAGNOSTICS_CYCLES = 1000 * CYCLES_PER_MS;
+/** At most this many distinct diagnostics of each kind are sent in an emulated second. */
+const MAX_DIAGNOSTICS = 16;
 
 /** Of the entries that wait for company. */
 const MOST_WAITING_BYTES = 256 * 1024;
@@ -32,7 +32,7 @@ export function countUnread(shared: Int32Array, message: FromMachine, sign: 1 | 
 export class Outbox {
   private batch: FromMachine[] = [];
   private readonly gaps = new Map<keyof Tapped, Gap>();
-  private readonly diagnosed = new Map<Diagnostic['kind'], { until: number; sent: Set<string>; unsent: number }>();
+  private readonly throttle = new Throttle(MAX_DIAGNOSTICS, 1000 * CYCLES_PER_MS);
 
   constructor(private readonly shared: Int32Array) {}
 
@@ -83,15 +83,7 @@ export class Outbox {
 
   private diagnose(diagnostic: Diagnostic): void {
     const { kind, cycle, address, message } = diagnostic;
-    let second = this.diagnosed.get(kind);
-    if (!second || cycle >= second.until) {
-      second = { until: cycle + DIAGNOSTICS_CYCLES, sent: new Set(), unsent: second?.unsent ?? 0 };
-      this.diagnosed.set(kind, second);
-    }
-    const key = `${address} ${message}`;
-    if (second.sent.size >= DIAGNOSTICS || second.sent.has(key)) return void second.unsent++;
-    second.sent.add(key);
-    this.send({ type: 'event', event: { type: 'diagnostic', diagnostic, unsent: second.unsent } });
-    second.unsent = 0;
+    const unsent = this.throttle.admit(kind, `${address} ${message}`, cycle);
+    if (unsent !== undefined) this.send({ type: 'event', event: { type: 'diagnostic', diagnostic, unsent } });
   }
 }

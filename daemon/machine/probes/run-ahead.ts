@@ -4,7 +4,7 @@
  * The shadow chip leaves its states along the way, so that the machine need not run that stretch again.
  */
 import { Chip } from '../../../chip/chip.js';
-import { PINS } from '../../../chip/gpio.js';
+import { pinMask } from '../../../chip/gpio.js';
 import { type ChipState, StateKeeper } from '../../../chip/state.js';
 import { FRAME_CYCLES } from '../controller/bit-times.js';
 import type { Machine } from '../machine.js';
@@ -34,8 +34,7 @@ export class RunAhead {
 
   constructor(private readonly machine: Machine) {
     const { chip, bus, board, firmware } = machine;
-    const pins = [...board.wiring.power, ...(board.eeprom ? ['P1.0', 'P1.1'] : [])];
-    this.wired = PINS.reduce((mask, pin, bit) => mask | (Number(pins.includes(pin)) << bit), 0);
+    this.wired = pinMask([...board.wiring.power, ...(board.eeprom ? ['P1.0', 'P1.1'] : [])]);
     const shadow = (this.shadow = new Chip(firmware.image, board.wiring));
     const beginFrame = (): void => {
       sof.after(FRAME_CYCLES);
@@ -106,7 +105,7 @@ export class RunAhead {
   /** All that the board and the ports would take from the shadow chip, as one number. */
   private get shown(): number {
     const { gpio, hub } = this.shadow;
-    let bits = (gpio.portLevels(0) | (gpio.portLevels(1) << 8)) & this.wired;
+    let bits = gpio.pinLevels() & this.wired;
     for (const { enabled, suspended, forced, se0, lowSpeed } of hub.ports) {
       bits = 32 * bits + ((+enabled << 4) | (+suspended << 3) | (+forced << 2) | (+se0 << 1) | +lowSpeed);
     }

@@ -1,6 +1,6 @@
 /** The wires that a trace shows, and a logic analyser for them. It runs in the machine's thread, and only looks. */
 import { INTERRUPT_ENTRY_CYCLES } from '../../../chip/cpu.js';
-import { type Level, PINS } from '../../../chip/gpio.js';
+import { type Level, pinMask, PINS } from '../../../chip/gpio.js';
 import { PORT_COUNT } from '../../../chip/hub.js';
 import { Interrupt } from '../../../chip/interrupts.js';
 import type { Signal } from '../../../common/signal.js';
@@ -91,10 +91,8 @@ export function watchWires(machine: Machine, tell: (stretch: Stretch) => void, f
   let count = 0;
   let beginning = { cycle: clock.now, levels: levels.join('') };
   const falls = new Map([SOF, ...INTERRUPTS.values()].map((wire) => [wire, clock.alarm(() => set(placeOf(wire), 0))]));
-  const boardPins = [...board.wiring.power, ...board.wiring.overCurrent];
-  const boardMask = PINS.reduce((mask, pin, bit) => mask | (Number(boardPins.includes(pin)) << bit), 0);
-  const readPins = (): number => gpio.portLevels(0) | (gpio.portLevels(1) << 8);
-  let pins = readPins();
+  const boardMask = pinMask([...board.wiring.power, ...board.wiring.overCurrent]);
+  let pins = gpio.pinLevels();
 
   function endStretch(): void {
     if (count > 0) tell({ ...beginning, changes: changes.slice(0, count) });
@@ -126,7 +124,7 @@ export function watchWires(machine: Machine, tell: (stretch: Stretch) => void, f
   /** Firmware can move a pin every few cycles. One that the board has no use for moves no other wire. */
   function samplePins(): void {
     const before = pins;
-    pins = readPins();
+    pins = gpio.pinLevels();
     if ((pins ^ before) & boardMask) return sample();
     for (let bit = 0; bit < PIN_PLACES.length; bit++) set(PIN_PLACES[bit], (pins >> bit) & 1);
   }

@@ -12,19 +12,20 @@ import { APPLICATION, checkOutputs } from '../../service/capture/hub-outputs.js'
 import { Vcd } from '../../service/capture/vcd.js';
 import { placeOf } from '../check/findings.js';
 import { leadOf } from './lead.js';
+import { Throttle } from '../../machine/throttle.js';
 import { Outlet } from './outlet.js';
 import { haveOneImage, type Part, type Recording, showSeconds } from './recording.js';
 import type { ReplayDifference, ReplayOptions, ReplayReport } from './report.js';
 
 /** What a capture or a trace gathers in this is written before the replay goes on. */
 const STRIDE_CYCLES = 250 * CYCLES_PER_MS;
-const MOST_DIAGNOSTICS = 20;
+const MAX_DIAGNOSTICS = 20;
 
 export class Replay {
   private readonly parts: readonly Part[];
   private readonly outlets: Outlet[] = [];
-  /** By kind and place. */
-  private readonly diagnostics = new Map<string, string>();
+  private readonly diagnostics: string[] = [];
+  private readonly throttle = new Throttle(MAX_DIAGNOSTICS);
   private readonly warnings: string[] = [];
   private readonly played = { exact: true, machines: 0, answers: 0, cycles: 0, lateCycles: 0 };
 
@@ -57,14 +58,13 @@ export class Replay {
     }
     const { exact, machines, answers, cycles } = this.played;
     const verdict = { passed: !difference, exact: exact && !difference, ...(difference && { difference }) };
-    const diagnostics = [...this.diagnostics.values()];
     return {
       recording: recording.path,
       ...verdict,
       machines,
       answers,
       ms: cycles / CYCLES_PER_MS,
-      diagnostics,
+      diagnostics: this.diagnostics,
       warnings,
     };
   }
@@ -108,10 +108,9 @@ export class Replay {
     if (coverage && haveOneImage(coverage.firmware, firmware)) coverage.probe(chip);
     else if (coverage) this.warnings.push(`machine ${number} has other firmware, and is left out of the coverage`);
     diagnostics.listen((diagnostic) => {
-      const key = `${diagnostic.kind} ${diagnostic.address}`;
-      if (this.diagnostics.has(key) || this.diagnostics.size >= MOST_DIAGNOSTICS) return;
+      if (this.throttle.admit('all', `${diagnostic.kind} ${diagnostic.address}`) === undefined) return;
       const when = showSeconds(originCycle + diagnostic.cycle);
-      this.diagnostics.set(key, `at ${when}: ${describeDiagnostic(diagnostic, firmware)}`);
+      this.diagnostics.push(`at ${when}: ${describeDiagnostic(diagnostic, firmware)}`);
     });
   }
 
