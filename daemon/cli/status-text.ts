@@ -1,6 +1,6 @@
 /** `m8hub ctl status`, for people. */
 import { printable } from '../../common/text.js';
-import { describeFault } from '../machine/export/fault-words.js';
+import { describeFault } from '../machine/export/describe-fault.js';
 import type { DaemonStatus, HubStatus, RunningHub, ServedPortStatus } from '../service/control/status.js';
 
 export const WITHOUT_HOST: Partial<Record<RunningHub['stage'], string>> = {

@@ -80,7 +80,7 @@ export class MachineHandle {
   }
 
   /** A command whose outcome nobody waits for, and which is moot if the machine stops. */
-  tell<Name extends keyof Commands>(name: Name, ...parameters: Parameters<Commands[Name]>): void {
+  notify<Name extends keyof Commands>(name: Name, ...parameters: Parameters<Commands[Name]>): void {
     this.send({ type: 'call', id: 0, name, parameters });
   }
 

@@ -6,7 +6,7 @@ import { CYCLES_PER_MS } from '../../chip/clock.js';
 import { Throttle } from '../machine/throttle.js';
 import type { Diagnostic } from '../machine/diagnostic.js';
 import { type FromMachine, type MachineEvent, Shared } from './messages.js';
-import { BACKLOG_BYTES, bytesOf, type Gap, type TapEvent, type Tapped, widen } from './taps.js';
+import { BACKLOG_BYTES, bytesOf, type Gap, type TapEvent, type Tapped, extendGap } from './taps.js';
 
 /** Of those that are never dropped. It is more than all of a hub's connections can have in flight. */
 const MOST_UNREAD_MESSAGES = 65_536;
@@ -77,7 +77,7 @@ export class Outbox {
 
   private tap(name: keyof Tapped, event: TapEvent): void {
     const gap = this.gaps.get(name);
-    if (gap || this.unreadBytes(name) >= BACKLOG_BYTES[name]) this.gaps.set(name, widen(gap, event));
+    if (gap || this.unreadBytes(name) >= BACKLOG_BYTES[name]) this.gaps.set(name, extendGap(gap, event));
     else this.send({ type: 'event', event: { type: 'tapped', name, event } });
   }
 

@@ -59,7 +59,7 @@ export class Supervisor {
   /** Gives the running image new symbols and lines. */
   relabel(firmware: Firmware): void {
     this.settings = { ...this.settings, firmware };
-    this.handle.tell('relabel', shareFirmware(firmware));
+    this.handle.notify('relabel', shareFirmware(firmware));
   }
 
   /** The machine that takes the place of one that has ended, or undefined if none will. */
@@ -74,7 +74,7 @@ export class Supervisor {
 
   /** Opens a tap, for one listener, in this machine and those after it. Its time never goes back. Returns its closing. */
   tap<Name extends keyof Tapped>(name: Name, listener: (event: Tapped[Name]) => void): () => void {
-    const open = (): void => this.handle.tell('tap', name, true);
+    const open = (): void => this.handle.notify('tap', name, true);
     open();
     const stops = [
       this.spawned.listen(open),
@@ -82,7 +82,7 @@ export class Supervisor {
         if (message.type !== 'tapped' || message.name !== name) return;
         listener({ ...(message.event as Tapped[Name]), cycle: this.originCycles + message.event.cycle });
       }),
-      () => this.handle.tell('tap', name, false),
+      () => this.handle.notify('tap', name, false),
     ];
     return () => stops.forEach((stop) => stop());
   }

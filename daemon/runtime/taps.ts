@@ -2,7 +2,7 @@
 import type { Signal } from '../../common/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { LIMITS } from '../../usbip/limits.js';
-import { type Stretch, watchWires } from '../machine/probes/wires.js';
+import { type WireChunk, watchWires } from '../machine/probes/wires.js';
 import type { Machine } from '../machine/machine.js';
 import type { Entry } from '../machine/export/entries.js';
 import type { Recorder } from '../machine/export/recorder.js';
@@ -41,7 +41,7 @@ export interface Tapped {
   readonly transfers: TrafficEvent | Gap;
   /** Control transfers alone, as they end. */
   readonly requests: TrafficEvent | Gap;
-  readonly wires: Stretch | Gap;
+  readonly wires: WireChunk | Gap;
   /** All that crosses the exported machine's boundary. It must be opened before anything does. */
   readonly recorder: Entry | Gap;
 }
@@ -64,7 +64,7 @@ export function isGap(event: TapEvent): event is Gap {
 }
 
 /** The gap that has swallowed this event too. */
-export function widen(gap: Gap | undefined, event: TapEvent): Gap {
+export function extendGap(gap: Gap | undefined, event: TapEvent): Gap {
   const lost = isGap(event) ? event.lost : 'changes' in event ? event.changes.length : 1;
   return { cycle: gap?.cycle ?? event.cycle, lost: (gap?.lost ?? 0) + lost };
 }

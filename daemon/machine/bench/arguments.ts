@@ -9,7 +9,7 @@ import { isParsersIssue, listOf, parsed, perPort, through } from '../../base/sha
 import * as words from '../../base/words.js';
 import { type Wiring, wiringOf } from '../board/board.js';
 import { EEPROM_BYTES } from '../board/eeprom.js';
-import { SPOILING_KINDS, type TransferFault, whyFutile } from '../ports/transfer-fault.js';
+import { SPOILING_KINDS, type TransferFault, whyIneffective } from '../ports/transfer-fault.js';
 import { FAULT_FIELDS } from '../ports/fault-fields.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 
@@ -170,7 +170,7 @@ const FAULT_KIND = z.looseObject({ kind: parsed(words.oneOf(SPOILING_KINDS)) }, 
 export function verifyFault(fault: unknown): TransferFault {
   const { kind, ...fields } = verify('fault', FAULT_KIND, fault);
   const whole = { kind, ...verify('fault', record(FAULT_FIELDS[kind]), fields) } as TransferFault;
-  const futility = whyFutile(whole);
+  const futility = whyIneffective(whole);
   if (futility) throw new TypeError(`fault: ${futility}`);
   return whole;
 }

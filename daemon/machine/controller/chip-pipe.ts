@@ -13,7 +13,7 @@ import type { Bus } from './bus.js';
 import { type TransactionResult, type Steps, stepsOf, type Toggle, type Token } from './protocol.js';
 import type { Pipe, Scheduler, Transaction } from './scheduler.js';
 import type { Shape } from './shape.js';
-import { CONTROL_PAUSE_CYCLES, exchange, type Reply, STRIKES, type Addressee } from './transactions.js';
+import { CONTROL_PAUSE_CYCLES, exchange, type Reply, MAX_ERRORS, type Addressee } from './transactions.js';
 import { transactionCycles } from './bit-times.js';
 
 /** Every NAK interrupts the CPU, so retrying back to back would starve the code that is to end the NAKs. */
@@ -109,7 +109,7 @@ export class ChipPipe implements Pipe {
     this.transacting = undefined;
 
     this.strikes = reply === undefined ? this.strikes + 1 : 0;
-    if (!addressee.isochronous && (reply === 'NAK' || (reply === undefined && this.strikes < STRIKES))) {
+    if (!addressee.isochronous && (reply === 'NAK' || (reply === undefined && this.strikes < MAX_ERRORS))) {
       this.retries++;
       this.notBefore = Math.max(this.notBefore, this.bus.clock.now + RETRY_PAUSE_CYCLES);
     } else {

@@ -6,7 +6,7 @@ import type { Token } from './protocol.js';
 import { dataCycles, HANDSHAKE_CYCLES, TOKEN_CYCLES, transactionCycles } from './bit-times.js';
 
 /** A host gives up on the third transaction in a row that gets no answer (USB 1.1, 10.2.6). */
-export const STRIKES = 3;
+export const MAX_ERRORS = 3;
 /**
  * A control endpoint gets one transaction a microframe, as from a high-speed host through a hub. Firmware counts on
  * some such gap: a handler that is still closing one request when the next SETUP comes will stall that one.

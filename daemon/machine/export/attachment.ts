@@ -22,7 +22,7 @@ export interface Notice {
   readonly level: 'info' | 'warn';
   readonly text: string;
   /** Running `m8hub attach` on the host would mend it. */
-  readonly wantsAttach?: boolean;
+  readonly suggestsAttach?: boolean;
   /** This fault has spoilt its count of transfers, and stands no longer. */
-  readonly spent?: TransferFault;
+  readonly finishedFault?: TransferFault;
 }

@@ -8,7 +8,7 @@ import type { Identity } from '../enumerate.js';
 import { Machine } from '../machine.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 import type { Task } from '../task.js';
-import { describeFault } from './fault-words.js';
+import { describeFault } from './describe-fault.js';
 import { type Fault, Faults } from './faults.js';
 import { ExportedFirmware, isHub } from './exported-firmware.js';
 import { Recorder } from './recorder.js';
@@ -47,8 +47,8 @@ export class ExportedMachine {
     this.lifecycle.hostLeft.listen(() => this.lanes.hostLeft());
     this.faults = new Faults(this.machine, this.lifecycle);
     for (const { repeater } of this.machine.ports) {
-      repeater.injector.spent.listen((spent) =>
-        this.notices.emit({ level: 'info', text: `a fault is over: ${describeFault(spent)}`, spent }),
+      repeater.injector.finished.listen((finishedFault) =>
+        this.notices.emit({ level: 'info', text: `a fault is over: ${describeFault(finishedFault)}`, finishedFault }),
       );
     }
     this.recorder = new Recorder(this.machine, this.notices, settings.keepRemoteWakeup);

@@ -80,7 +80,7 @@ export class Lanes {
       readyChanged: () => this.connect(port),
       drop: (reason, misplaced) => {
         const text = `port ${port} is disconnected, since its lane is on the wrong root port and another device may get its traffic; detach the hub`;
-        if (misplaced) this.notices.emit({ level: 'warn', text, wantsAttach: true });
+        if (misplaced) this.notices.emit({ level: 'warn', text, suggestsAttach: true });
         this.drop(port, reason);
       },
     });
@@ -116,7 +116,7 @@ export class Lanes {
     for (const renewal of this.renewals.values()) renewal.cancel();
     if (this.lanes.size === 0 && laneCount < EMBEDDED_PORT && ![...this.offered.values()].some(Boolean)) {
       const text = 'the host has attached no lanes, so the ports will stay empty';
-      this.notices.emit({ level: 'info', text, wantsAttach: true });
+      this.notices.emit({ level: 'info', text, suggestsAttach: true });
     }
     for (let port = 1; port <= laneCount; port++) this.connect(port);
   }
@@ -176,7 +176,7 @@ export class Lanes {
     if (!lacksLane || this.renewals.get(port)?.isSet || this.explained?.has(port) !== false) return;
     this.explained.add(port);
     const text = `port ${port}: a device is waiting, but no lane is attached`;
-    this.notices.emit({ level: 'warn', text, wantsAttach: true });
+    this.notices.emit({ level: 'warn', text, suggestsAttach: true });
   }
 }
 

@@ -5,7 +5,14 @@ import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { Signal } from '../../../common/signal.js';
 import { concatenate, isIn, received, type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
 import { UserError } from '../../../common/errors.js';
-import { isAimedAt, placeOf, refuses, type SpoilingKind, type TransferFault, whyFutile } from './transfer-fault.js';
+import {
+  isAimedAt,
+  faultKey,
+  refuses,
+  type SpoilingKind,
+  type TransferFault,
+  whyIneffective,
+} from './transfer-fault.js';
 
 const MOST_FAULTS = 16;
 
@@ -21,7 +28,7 @@ export class FaultInjector {
   /** A fault has come or been ended. */
   readonly changed = new Signal();
   /** A fault has spoilt its count of transfers, and is over. */
-  readonly spent = new Signal<TransferFault>();
+  readonly finished = new Signal<TransferFault>();
   /** How many transfers each kind has spoilt. */
   readonly spoilt: Record<SpoilingKind, number> = { drop: 0, stall: 0, delay: 0, short: 0, damage: 0 };
   /** By place. */
@@ -29,9 +36,9 @@ export class FaultInjector {
 
   /** Throws if the fault could have no effect, or is one too many. */
   inject(fault: TransferFault): void {
-    const futility = whyFutile(fault);
+    const futility = whyIneffective(fault);
     if (futility) throw new UserError(futility);
-    const place = placeOf(fault);
+    const place = faultKey(fault);
     if (fault.rate === 0) this.armed.delete(place);
     else if (this.armed.size >= MOST_FAULTS && !this.armed.has(place)) {
       throw new UserError(`port ${fault.port} has ${MOST_FAULTS} faults on its transfers already; end some first`);
@@ -96,7 +103,7 @@ export class FaultInjector {
       this.spoilt[fault.kind]++;
       if (++armed.hits === fault.count) {
         this.armed.delete(place);
-        this.spent.emit(fault);
+        this.finished.emit(fault);
       }
       return armed;
     }

@@ -54,7 +54,7 @@ function namesRequest({ request, requestType, value, index }: TransferFilter): b
 }
 
 /** A fault replaces the one that has its place. */
-export function placeOf(fault: TransferFault): string {
+export function faultKey(fault: TransferFault): string {
   const { port, kind, endpoint, request, requestType, value, index } = fault;
   return [port, refuses(fault) ? 'refusal' : kind, endpoint, request, requestType, value, index].join();
 }
@@ -73,7 +73,7 @@ export function isAimedAt(aim: TransferFilter, transfer: Transfer): boolean {
 }
 
 /** Why a fault could spoil nothing, whatever the device. */
-export function whyFutile({ kind, endpoint, request, requestType }: TransferFault): string | undefined {
+export function whyIneffective({ kind, endpoint, request, requestType }: TransferFault): string | undefined {
   const named = typeof request === 'string';
   if (named && requestType !== undefined && (requestType & KIND_MASK) !== Kind.Standard) {
     return `${request} is a standard request, and that type is not; give the request's number`;

@@ -16,7 +16,7 @@ export interface Wire {
 }
 
 /** A short run of the wires' history, which needs no other to be understood. */
-export interface Stretch {
+export interface WireChunk {
   /** When it begins. */
   readonly cycle: number;
   /** A `0` or `1` for each of WIRES, before the first change. */
@@ -83,7 +83,7 @@ const FRAME_PLACES = FRAME.map(placeOf);
 const READ_PLACES = placesOf(({ read }) => read !== undefined);
 
 /** Tells of every wire's present level, and then of the changes: when a stretch is full, and at each `flush`. */
-export function watchWires(machine: Machine, tell: (stretch: Stretch) => void, flush: Signal): Cancel {
+export function watchWires(machine: Machine, tell: (stretch: WireChunk) => void, flush: Signal): Cancel {
   const { board, bus, chip } = machine;
   const { clock, gpio, interrupts } = chip;
   const levels = Uint8Array.from(WIRES, ({ read }) => Number(read?.(machine) ?? 0));

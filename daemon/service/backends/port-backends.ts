@@ -53,7 +53,7 @@ export class PortBackends {
     handle.bridge.offered.delete(this.bridgeNumbers.get(port) ?? 0);
     this.bridgeNumbers.set(port, device);
     if (peripheral) handle.bridge.offered.set(device, peripheral);
-    handle.tell(
+    handle.notify(
       'plug',
       port,
       peripheral && { device, speed: peripheral.speed, configurations: peripheral.configurations },

@@ -1,5 +1,5 @@
 /** The events that wait for a recording's reader. Those that find no room leave a gap in their place. */
-import { bytesOf, type Gap, type TapEvent, widen } from '../../runtime/taps.js';
+import { bytesOf, type Gap, type TapEvent, extendGap } from '../../runtime/taps.js';
 
 export class Backlog<Event extends TapEvent> {
   bytes = 0;
@@ -13,7 +13,7 @@ export class Backlog<Event extends TapEvent> {
   /** Returns false if the event is lost. */
   add(event: Event | Gap): boolean {
     const lost = this.gap !== undefined || this.bytes >= this.limitBytes;
-    if (lost) this.gap = widen(this.gap, event);
+    if (lost) this.gap = extendGap(this.gap, event);
     else {
       this.coming.push(event);
       this.bytes += bytesOf(event);
@@ -37,7 +37,7 @@ export class Backlog<Event extends TapEvent> {
   /** Makes one gap of all that waits. */
   abandon(): void {
     let gap: Gap | undefined;
-    for (let event = this.take(); event; event = this.take()) gap = widen(gap, event);
+    for (let event = this.take(); event; event = this.take()) gap = extendGap(gap, event);
     if (gap) this.add(gap);
   }
 }

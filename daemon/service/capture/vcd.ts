@@ -1,6 +1,6 @@
 /** Changes of the wires as a value change dump (IEEE 1364), for GTKWave and PulseView. */
 import { CYCLES_PER_US } from '../../../chip/clock.js';
-import { delayOf, levelOf, type Stretch, wireOf, WIRES } from '../../machine/probes/wires.js';
+import { delayOf, levelOf, type WireChunk, wireOf, WIRES } from '../../machine/probes/wires.js';
 import { type Gap, isGap } from '../../runtime/taps.js';
 import type { Format } from './format.js';
 
@@ -12,7 +12,7 @@ const CODES = WIRES.map((_, wire) => `w${wire.toString(36)}`);
 /** By wire, and then by level. */
 const LINES = CODES.map((code) => [`0${code}\n`, `1${code}\n`]);
 
-export class Vcd implements Format<Stretch | Gap> {
+export class Vcd implements Format<WireChunk | Gap> {
   static readonly signature = /^\$version m8hub /;
   readonly signature = Vcd.signature;
   readonly unit = 'changes';
@@ -38,7 +38,7 @@ export class Vcd implements Format<Stretch | Gap> {
     return Buffer.from([...about, `$timescale ${TIMESCALE} $end`, ...scopes, '$enddefinitions $end\n'].join('\n'));
   }
 
-  encode(event: Stretch | Gap): Uint8Array {
+  encode(event: WireChunk | Gap): Uint8Array {
     return Buffer.from(isGap(event) ? this.gap(event) : this.catchUp(event) + this.changes(event), 'latin1');
   }
 
@@ -50,7 +50,7 @@ export class Vcd implements Format<Stretch | Gap> {
   }
 
   /** Gives the wires that the reader does not have as they are when the stretch begins. */
-  private catchUp({ cycle, levels }: Stretch): string {
+  private catchUp({ cycle, levels }: WireChunk): string {
     let text = '';
     for (let wire = 0; wire < WIRES.length; wire++) {
       const level = Number(levels[wire]);
@@ -61,7 +61,7 @@ export class Vcd implements Format<Stretch | Gap> {
     return text && this.at(cycle) + text;
   }
 
-  private changes({ cycle, changes }: Stretch): string {
+  private changes({ cycle, changes }: WireChunk): string {
     let text = '';
     for (const change of changes) {
       const wire = wireOf(change);

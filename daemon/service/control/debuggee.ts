@@ -49,7 +49,7 @@ export function debugHub(hub: ServedHub): Debuggee {
     if (!open) return;
     open = false;
     for (const stop of unlisten) stop();
-    handle.tell('endDebugging');
+    handle.notify('endDebugging');
     debugged.delete(hub);
     log.info('the debugger has left');
   }

@@ -45,7 +45,7 @@ export class Imports {
     const number = ++this.lastNumber;
     const close = (): void => {
       this.granted.delete(peer);
-      if (this.peers.delete(number)) this.supervisor.handle.tell('detach', number);
+      if (this.peers.delete(number)) this.supervisor.handle.notify('detach', number);
     };
     this.peers.set(number, peer);
     peer.signal.addEventListener('abort', close);

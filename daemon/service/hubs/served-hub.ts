@@ -122,8 +122,8 @@ export class ServedHub {
   private follow(event: MachineEvent): void {
     if (event.type === 'diagnostic') this.diagnostics.add(event.diagnostic, this.firmware, event.unsent);
     else if (event.type === 'notice') {
-      const { level, text, wantsAttach } = event.notice;
-      this.log[level](wantsAttach ? `${text}; on the host, run: ${this.attachCommand()}` : text);
+      const { level, text, suggestsAttach } = event.notice;
+      this.log[level](suggestsAttach ? `${text}; on the host, run: ${this.attachCommand()}` : text);
     } else if (event.type === 'enumerated') {
       if ('identity' in event.outcome) this.identity = event.outcome.identity;
       else this.log.error(`the firmware no longer enumerates: ${event.outcome.failure}`);

@@ -1,5 +1,5 @@
 /** The faults that last until they are ended. They are the board's, so each new machine gets them. */
-import { isTransferFault, placeOf } from '../../machine/ports/transfer-fault.js';
+import { isTransferFault, faultKey } from '../../machine/ports/transfer-fault.js';
 import type { Fault } from '../../machine/export/faults.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 
@@ -12,14 +12,14 @@ export class StandingFaults {
       for (const [place, fault] of this.standing) {
         const sensed =
           fault.kind !== 'over-current' || supervisor.settings.wiring.overCurrent[fault.port - 1] !== 'none';
-        if (sensed) supervisor.handle.tell('inject', fault);
+        if (sensed) supervisor.handle.notify('inject', fault);
         else this.standing.delete(place);
       }
     });
     supervisor.events.listen((event) => {
-      const spent = event.type === 'notice' && event.notice.spent;
+      const finishedFault = event.type === 'notice' && event.notice.finishedFault;
       // It may come in one batch with the answer for which `inject` waits, and must keep its place after that.
-      if (spent) queueMicrotask(() => this.standing.delete(placeOf(spent)));
+      if (finishedFault) queueMicrotask(() => this.standing.delete(faultKey(finishedFault)));
     });
   }
 
@@ -35,6 +35,6 @@ export class StandingFaults {
     if (fault.kind === 'clear') this.standing.clear();
     else if (fault.kind === 'pin') note(fault.pin, fault.level !== 'release');
     else if (fault.kind === 'over-current') note(`sensor ${fault.port}`, fault.on);
-    else if (isTransferFault(fault)) note(placeOf(fault), fault.rate !== 0);
+    else if (isTransferFault(fault)) note(faultKey(fault), fault.rate !== 0);
   }
 }

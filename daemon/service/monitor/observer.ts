@@ -2,7 +2,7 @@
 import { type Pin, PINS } from '../../../chip/gpio.js';
 import { daemonStatus, type DaemonStatus, type HubStatus } from '../control/status.js';
 import type { Wiring } from '../../machine/board/board.js';
-import { describeFault } from '../../machine/export/fault-words.js';
+import { describeFault } from '../../machine/export/describe-fault.js';
 import type { Fault } from '../../machine/export/faults.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';

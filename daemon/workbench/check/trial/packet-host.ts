@@ -19,7 +19,7 @@ import {
   type Reply,
   SET_ADDRESS_CYCLES,
   setupTransaction,
-  STRIKES,
+  MAX_ERRORS,
 } from '../../../machine/controller/transactions.js';
 import { EOF1_CYCLES, FRAME_CYCLES, TOKEN_CYCLES, transactionCycles } from '../../../machine/controller/bit-times.js';
 import { leadToChoice, leadToNeglect, originsOf } from './endpoint-leads.js';
@@ -246,7 +246,7 @@ export class PacketHost {
       const reply = this.transact(token, 0);
       const cycles = trial.now - start;
       strikes = reply === undefined ? strikes + 1 : 0;
-      if (strikes === STRIKES) this.failSilence(stage);
+      if (strikes === MAX_ERRORS) this.failSilence(stage);
       if (reply === undefined || (reply === 'NAK' && cycles <= DATA_CYCLES)) continue;
       const expected = `${stage} within ${allowedCycles / CYCLES_PER_MS} ms`;
       if (reply === 'NAK')

@@ -102,7 +102,7 @@ describe('the daemon', () => {
       await configure('[hubs.1-1.ports]\n1 = "loopback"\n[hubs.1-2]');
       const [first, second] = [await attachConfigured(port()), await attachConfigured(port(), '1-2')];
       const { supervisor } = daemon.hubs.get('1-1');
-      supervisor.handle.tell('no such command');
+      supervisor.handle.notify('no such command');
       await first.closed;
       expect(daemon.alive).to.equal(false);
       await eventually(() => daemon.alive);

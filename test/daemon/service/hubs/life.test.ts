@@ -121,7 +121,7 @@ describe("a served hub's life", () => {
     for (const fault of [...faults, ...ended]) await ctl('fault', { fault });
     const crash = async () => {
       const { supervisor } = hub();
-      supervisor.handle.tell('no such command');
+      supervisor.handle.notify('no such command');
       await supervisor.successorOf(supervisor.handle);
     };
     const seen = ({ ports, pins, faults }) => [ports[1].overCurrent, pins['P1.2'], faults];
@@ -140,7 +140,7 @@ describe("a served hub's life", () => {
     await daemon.configure(hubsOf({ record: file('run') }));
     const { supervisor } = hub();
     await status();
-    supervisor.handle.tell('inject', { kind: 'bounce', port: 9 });
+    supervisor.handle.notify('inject', { kind: 'bounce', port: 9 });
     await supervisor.successorOf(supervisor.handle);
     await status();
     await daemon.configure(hubsOf({}));
@@ -153,9 +153,9 @@ describe("a served hub's life", () => {
     await daemon.configure(hubsOf({ record: file('old') }));
     await status();
     const { handle } = hub().supervisor;
-    handle.tell('inject', { kind: 'suspend' });
+    handle.notify('inject', { kind: 'suspend' });
     // This thread reads nothing until the machine has had a whole turn, so that the entry is on its way.
-    for (const beat = handle.heartbeat; handle.heartbeat < beat + 2;) handle.tell('status');
+    for (const beat = handle.heartbeat; handle.heartbeat < beat + 2;) handle.notify('status');
     hub().reconfigure(hubsOf({ record: file('new') }).hubs[0], hub().identity);
     await status();
     await daemon.configure(hubsOf({}));
@@ -200,7 +200,7 @@ describe("a served hub's life", () => {
     expect(threads() - before).to.be.below(10);
     const [first, ...others] = [...daemon.hubs.values()].map(({ supervisor }) => supervisor);
     const [crashing, stopped] = [others.slice(0, 20), others.slice(20)];
-    for (const { handle } of crashing) handle.tell('no such command');
+    for (const { handle } of crashing) handle.notify('no such command');
     await Promise.all(stopped.map(({ handle }) => handle.call('debug', { order: 'pause' })));
     await eventually(() => crashing.every(({ crashes }) => crashes === 1));
     expect((await host.control(GET_STATUS)).status).to.equal(0);
