@@ -80,12 +80,12 @@ describe('recordings', () => {
     });
   });
 
-  describe('of Linux using a disk and a keyboard, through faults', () => {
+  describe('of Linux using a high-speed disk and a keyboard, through faults', () => {
     const { guest, outside, serve } = useLinux();
     const captured = (filter, ...fields) => tshark(file('hub.pcapng'), filter, ...fields);
 
     before(async () => {
-      const busid = await guest.run('export-gadget disk');
+      const busid = await guest.run('export-gadget disk high');
       const keyboard = await guest.run('export-gadget keyboard');
       // The gadget's own answer to MODE SENSE has SCSI-2's 10-byte caching page, which Wireshark calls malformed
       // however it is captured. With this quirk Linux does not ask.
@@ -118,6 +118,7 @@ describe('recordings', () => {
       expect(captured('usb.idVendor', 'usb.src', 'usb.idVendor', 'usb.idProduct')).to.include('1.1.0\t0x1209\t0x0001');
       expect(captured('usbhub.setup.PortFeatureSelector == 4', 'usbhub.setup.Port')).to.include('1');
       expect(captured('usb.bInterfaceClass == 8 && usb.bInterfaceNumber', 'usb.src')).to.include('1.11.0');
+      expect(captured('usb.src == "1.11.0" && usb.wMaxPacketSize', 'usb.wMaxPacketSize')).to.include('512,512');
     });
 
     it('show it the SCSI read, with its data', () => {

@@ -25,6 +25,13 @@ export function addressOf(guest: Shell, device: string) {
   return guest.run(`cat ${DEVICES}/${device}/devnum`);
 }
 
+/** Its speed in Mbit/s, and in hexadecimal the device and configuration descriptors that Linux has read. */
+export async function appearanceOf(guest: Shell, device: string) {
+  const text = await guest.run(`cd ${DEVICES}/${device}; cat speed; od -An -v -tx1 descriptors | tr -d '\\n'`);
+  const [megabits, descriptors] = text.split('\n');
+  return { megabits, descriptors };
+}
+
 export async function untilGone(guest: Shell, device: string) {
   await guest.until(`test ! -e ${DEVICES}/${device}`);
 }

@@ -1,7 +1,7 @@
 /** The kernel's own gadgets, exported by stock usbipd, behind the hub. */
 import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { addressOf, ATTACHED, DEVICES, diskOf, echoSerial, inputOf, readDisk } from './devices.js';
+import { addressOf, appearanceOf, ATTACHED, DEVICES, diskOf, echoSerial, inputOf, readDisk } from './devices.js';
 import { sendSerial, ttyOf, typeKeys, untilGone, watch } from './devices.js';
 import { clearKernelLog, kernelComplaints } from './kernel-log.js';
 import { GUEST_EXPORTER, useLinux } from './linux.js';
@@ -128,8 +128,9 @@ describe('devices behind the hub, on Linux 6.1', () => {
       await expectStockPorts(5);
     });
 
-    it('writes and reads the whole of a high-speed disk, with no descriptor warning', async () => {
-      expect(await guest.run(`cat ${DEVICES}/{${busids['disk high']},${hub}.1}/speed`)).to.equal('480\n12');
+    it('writes and reads the whole of a high-speed disk, which shows its own speed and descriptors', async () => {
+      const { descriptors } = await appearanceOf(guest, busids['disk high']);
+      expect(await appearanceOf(guest, `${hub}.1`)).to.deep.equal({ megabits: '480', descriptors });
       await writeAndReadDisk('/tmp/disk-high');
       expect(await kernelComplaints(guest)).to.deep.equal([]);
     });

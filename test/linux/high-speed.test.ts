@@ -1,8 +1,9 @@
-/** Drivers that go by packet sizes, on models of high-speed devices: attached directly, and then behind the hub. */
+/** Drivers that go by packet sizes, on models of high-speed devices: attached directly, and behind the hub at each speed. */
 import { expect } from 'chai';
-import { DEVICES, sendSerial, watch } from './devices.js';
+import { appearanceOf, DEVICES, sendSerial, untilGone, watch } from './devices.js';
 import { clearKernelLog, kernelComplaints } from './kernel-log.js';
 import { useLinux } from './linux.js';
+import type { Job } from './shell.js';
 
 const EXPORTER_PORT = 3250;
 const PORTS = [1, 2, 3, 4];
@@ -60,20 +61,44 @@ describe('high-speed devices, on Linux 6.1', () => {
     work((port) => `1-${port}`);
   });
 
-  describe('behind the hub', () => {
+  /** `judge` is given how a port's device appears behind the hub, and how it does attached directly. */
+  function behindHub(options: string, title: string, judge: (forwarded, direct) => void) {
+    let daemon: Job;
+    let watcher: Job;
     let hub: string;
 
     before(async () => {
-      await serve(PORTS.map((port) => `--port ${port}=usbip://127.0.0.1:${EXPORTER_PORT}/1-${port}`).join(' '));
+      const ports = PORTS.map((port) => `--port '${port}=usbip://127.0.0.1:${EXPORTER_PORT}/1-${port}${options}'`);
+      daemon = await serve(ports.join(' '));
       await clearKernelLog(guest);
-      ({ hub } = await watch(guest));
+      ({ watcher, hub } = await watch(guest));
     });
     work((port) => `${hub}.${port}`);
+
+    it(title, async () => {
+      for (const port of PORTS) {
+        judge(await appearanceOf(guest, `${hub}.${port}`), await appearanceOf(guest, `1-${port}`));
+      }
+    });
 
     it('draws no complaint from the kernel', async () => {
       // vhci has no frame number to give, and says so whenever an audio driver asks, with or without the hub.
       const frameNumber = /vhci_get_frame_number|usb\d+: Not yet implemented/;
       expect((await kernelComplaints(guest)).filter((line) => !frameNumber.test(line))).to.deep.equal([]);
     });
-  });
+
+    after(async () => {
+      await watcher?.stop();
+      await daemon?.stop();
+      if (hub) await untilGone(guest, hub);
+    });
+  }
+
+  describe('behind the hub', () =>
+    behindHub('', 'shows each at 480 Mbit/s, with its own descriptors', (forwarded, { descriptors }) =>
+      expect(forwarded).to.deep.equal({ megabits: '480', descriptors }),
+    ));
+
+  describe('behind the hub, with ?speed=full', () =>
+    behindHub('?speed=full', 'shows each at 12 Mbit/s', ({ megabits }) => expect(megabits).to.equal('12')));
 });

@@ -1,6 +1,7 @@
 /** `npm run deps:linux`: installs the Debian packages that these tests use, and fetches and boots their kernels. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import { prepareGuest } from '../../daemon/host/guest/start.js';
+import { unpackAdb } from './adb-packages.js';
 import { hardwareOf, KERNELS } from './linux.js';
 
 const PACKAGES = [
@@ -15,4 +16,5 @@ if (states.match(/^installed$/gm)?.length !== PACKAGES.length) {
     execFileSync('apt-get', ['-qq', ...words], { env, stdio: ['ignore', 'ignore', 'inherit'] });
   }
 }
+await unpackAdb();
 for (const kernel of Object.keys(KERNELS)) await prepareGuest(await hardwareOf(kernel as keyof typeof KERNELS));

@@ -1,6 +1,6 @@
 /** Whatever works attached directly works behind the hub, with the same data. SWEEP=1 runs every device and speed. */
 import { expect } from 'chai';
-import { DEVICES, untilGone, watch } from './devices.js';
+import { appearanceOf, DEVICES, untilGone, watch } from './devices.js';
 import { clearKernelLog, kernelComplaints } from './kernel-log.js';
 import { GUEST_EXPORTER, useLinux } from './linux.js';
 import type { Job } from './shell.js';
@@ -48,13 +48,13 @@ function compare(cases: typeof CASES) {
     const reset = await work('after the reset');
     // Names and numbers differ with the place.
     const complaints = (await kernelComplaints(guest)).map((line) => line.replace(/[\d.: -]+|full|high|\bsd\w/g, ' '));
-    return { results: { fresh, reset }, complaints, megabits: await guest.run(`cat ${at}/speed`) };
+    return { results: { fresh, reset }, complaints, appearance: await appearanceOf(guest, device) };
   }
 
   /** The new device takes the place of the last, so that the port's lane stays open. */
   async function plug(source: string) {
     const { output: last } = await guest.attempt(`cat ${DEVICES}/${behindHub}/devnum`);
-    await outside.run(`m8hub ctl plug 1 ${source}`);
+    await outside.run(`m8hub ctl plug 1 '${source}'`);
     await guest.until(`cd ${DEVICES}/${behindHub}; test $(<devnum) != '${last}' -a -e ${behindHub}:1.0`);
   }
 
@@ -66,26 +66,42 @@ function compare(cases: typeof CASES) {
   });
 
   for (const { workload, speed } of cases) {
-    it(`${workload.kind}, ${speed} speed: the same data, before and after usbreset`, async () => {
-      const { attach, source } = await exportDevice(workload, speed);
+    const name = `${workload.kind}, ${speed} speed`;
+    let source: string;
+    let direct: Awaited<ReturnType<typeof observe>>;
+
+    /** Holds the device behind the hub against the one attached directly, and gives how it appears there. */
+    const forward = async (options = '') => {
+      await plug(source + options);
+      await clearKernelLog(guest);
+      const { results, complaints, appearance } = await observe(behindHub, workload, speed);
+      expect(results).to.deep.equal(direct.results);
+      expect(complaints.filter((line) => !direct.complaints.includes(line))).to.deep.equal([]);
+      return appearance;
+    };
+
+    it(`${name}: the same speed, descriptors and data, before and after usbreset`, async () => {
+      const exported = await exportDevice(workload, speed);
+      source = exported.source;
       await guest.run(`modprobe -a ${workload.modules}`);
 
       await clearKernelLog(guest);
-      await guest.until(attach);
+      await guest.until(exported.attach);
       await guest.until(`test -e ${DEVICES}/${DIRECT}:1.0`);
-      const direct = await observe(DIRECT, workload, speed).finally(async () => {
+      direct = await observe(DIRECT, workload, speed).finally(async () => {
         await guest.until('usbip detach -p 0');
         await untilGone(guest, DIRECT);
       });
 
-      await plug(source);
-      await clearKernelLog(guest);
-      const forwarded = await observe(behindHub, workload, speed);
-
-      expect([direct.megabits, forwarded.megabits]).to.deep.equal([MEGABITS[speed], MEGABITS.full]);
-      expect(forwarded.results).to.deep.equal(direct.results);
-      expect(forwarded.complaints.filter((line) => !direct.complaints.includes(line))).to.deep.equal([]);
+      expect(direct.appearance.megabits).to.equal(MEGABITS[speed]);
+      expect(await forward()).to.deep.equal(direct.appearance);
     });
+
+    if (speed === 'high' && (workload.adapted || process.env.SWEEP)) {
+      it(`${name}: the same data with ?speed=full`, async () => {
+        expect((await forward('?speed=full')).megabits).to.equal(MEGABITS.full);
+      });
+    }
   }
 
   after(async () => {

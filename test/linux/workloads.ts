@@ -10,6 +10,8 @@ export interface Workload {
   /** The speeds that every run takes, and those that a sweep adds. */
   readonly always: readonly Speed[];
   readonly swept: readonly Speed[];
+  /** Whether every run takes its high-speed device through the full-speed adapter too. A sweep always does. */
+  readonly adapted?: boolean;
   /** For the guest. `device` is a name in its sysfs, and `gadget` is KIND-SPEED. */
   command(device: string, gadget: string): string;
   /** What that prints if all arrives as it was sent. */
@@ -67,22 +69,23 @@ const usbtest = {
 
 const FULL = { always: ['full'], swept: ['high'] } as const;
 const HIGH = { always: ['high'], swept: ['full'] } as const;
+const ADAPTED = { ...HIGH, adapted: true } as const;
 const SWEEP = { always: [], swept: ['full', 'high'] } as const;
-const HIGH_ONLY = { always: ['high'], swept: [] } as const;
+const HIGH_ONLY = { always: ['high'], swept: [], adapted: true } as const;
 
 // prettier-ignore
 export const WORKLOADS: readonly Workload[] = [
   { kind: 'disk',    ...HIGH,       modules: 'usb-storage sd_mod', ...exchange('disk', BLOCKS) },
-  { kind: 'serial',  ...HIGH,       modules: 'cdc-acm',            ...exchange('serial', [...EDGES, 20_001]) },
+  { kind: 'serial',  ...ADAPTED,    modules: 'cdc-acm',            ...exchange('serial', [...EDGES, 20_001]) },
   { kind: 'hid',     ...FULL,       modules: 'usbhid hid-generic', ...exchange('hid', [64, 64, 64]) },
   { kind: 'probe',   ...HIGH_ONLY,  modules: 'usbhid hid-generic', ...exchange('hid', [1024, 1024, 1024]) },
-  { kind: 'ecm',     ...HIGH,       modules: 'cdc_ether',          ...exchange('network', frames(0)) },
+  { kind: 'ecm',     ...ADAPTED,    modules: 'cdc_ether',          ...exchange('network', frames(0)) },
   { kind: 'eem',     ...SWEEP,      modules: 'cdc_eem',            ...exchange('network', frames(6)) },
   { kind: 'ncm',     ...SWEEP,      modules: 'cdc_ncm',            ...exchange('network', frames(0)) },
   { kind: 'rndis',   ...SWEEP,      modules: 'rndis_host',         ...exchange('network', frames(44)) },
   { kind: 'midi',    ...FULL,       modules: 'snd-usb-audio',      ...exchange('midi', NOTES, systemExclusive) },
   { kind: 'printer', ...HIGH,       modules: 'usblp',              ...exchange('printer', [...EDGES, 20_001]) },
   { kind: 'audio',   ...FULL,       modules: 'snd-usb-audio',      ...audio },
-  { kind: 'echo',    ...HIGH,       modules: 'usbcore',            ...echo },
+  { kind: 'echo',    ...ADAPTED,    modules: 'usbcore',            ...echo },
   { kind: 'test',    ...SWEEP,      modules: 'usbtest',            ...usbtest },
 ];
