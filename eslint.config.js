@@ -22,7 +22,7 @@ const LAYERS = [
   ['runtime'],
   ['service/full-speed', 'service/backends', 'service/capture', 'service/hubs', 'service/config', 'service/control'],
   ['service/monitor/page', 'service/monitor', 'service'],
-  ['workbench/check/report', 'workbench/check/trial', 'workbench/check/explore'],
+  ['workbench/check/report', 'workbench/check/harness', 'workbench/check/explore'],
   ['workbench/check/rules', 'workbench/check'],
   ['workbench/replay', 'workbench/library', 'workbench/debugger'],
   ['host/attach', 'host/install', 'host/guest'],

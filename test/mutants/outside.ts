@@ -4,7 +4,7 @@
  */
 import { PINS } from '../../chip/gpio.js';
 import { Bench } from '../../daemon/machine/bench/bench.js';
-import { Dice } from '../../daemon/workbench/check/explore/move.js';
+import { Random } from '../../daemon/workbench/check/explore/action.js';
 import { clearPortFeature, getPortStatus, PortFeature, setPortFeature } from '../../descriptors/hub.js';
 import { describeRequest } from '../../descriptors/print.js';
 import { request, setAddress, setConfiguration, type Setup } from '../../descriptors/setup.js';
@@ -33,7 +33,7 @@ const REQUESTS = ([
 /** It does not look at the answers, so that both firmwares get the same. */
 class Tester {
   private readonly bench: Bench;
-  private readonly dice: Dice;
+  private readonly random: Random;
   private readonly plugged = new Set<number>();
   private readonly overloaded = new Set<number>();
   private isIdle = false;
@@ -41,7 +41,7 @@ class Tester {
 
   constructor(firmware: Firmware, round: number, phaseMs: number) {
     this.bench = new Bench(firmware);
-    this.dice = new Dice(round);
+    this.random = new Random(round);
     this.bench.advance(100 + phaseMs);
     const { hub } = this.bench.machine.chip;
     const lines = hub.ports.map(({ line }) => line);
@@ -55,11 +55,11 @@ class Tester {
 
   /** Returns what it did, and all that was to be seen. */
   step(): string[] {
-    const { bench, dice } = this;
+    const { bench, random } = this;
     const began = Math.ceil(bench.nowMs);
     bench.advance(began - bench.nowMs);
-    this.act(dice.pick(PORTS));
-    bench.advance(dice.pick(WAITS_MS));
+    this.act(random.pick(PORTS));
+    bench.advance(random.pick(WAITS_MS));
     this.look();
     return this.seen.splice(0);
   }
@@ -68,9 +68,9 @@ class Tester {
     this.isIdle = false;
     this.bench.busReset();
     this.ask(request(0x80, 6, 0x100, 0, 64));
-    this.ask(setAddress(1 + this.dice.below(127)));
+    this.ask(setAddress(1 + this.random.below(127)));
     this.ask(request(0x80, 6, 0x200, 0, 255));
-    this.ask(this.dice.pick(REQUESTS));
+    this.ask(this.random.pick(REQUESTS));
     this.configure();
   }
 
@@ -80,7 +80,7 @@ class Tester {
   }
 
   private act(port: number): void {
-    const { bench, dice } = this;
+    const { bench, random } = this;
     const events: [number, string, () => unknown][] = [
       [this.plugged.has(port) ? 2 : 10, `plug or unplug ${port}`, () => this.plug(port)],
       [this.overloaded.has(port) ? 6 : 0.5, `over-current ${port}`, () => this.overload(port)],
@@ -93,16 +93,16 @@ class Tester {
     const requests: typeof events = [
       [3, 'power', () => this.ask(setPortFeature(port, PORT_POWER))],
       [6, 'reset', () => this.ask(setPortFeature(port, PORT_RESET))],
-      [6, 'suspend', () => this.ask(dice.pick([setPortFeature, clearPortFeature])(port, PORT_SUSPEND))],
-      [1.5, 'stop', () => this.ask(clearPortFeature(port, dice.pick([PORT_ENABLE, PORT_POWER])))],
-      [3, 'any feature', () => this.ask(dice.pick([setPortFeature, clearPortFeature])(port, dice.below(23)))],
+      [6, 'suspend', () => this.ask(random.pick([setPortFeature, clearPortFeature])(port, PORT_SUSPEND))],
+      [1.5, 'stop', () => this.ask(clearPortFeature(port, random.pick([PORT_ENABLE, PORT_POWER])))],
+      [3, 'any feature', () => this.ask(random.pick([setPortFeature, clearPortFeature])(port, random.below(23)))],
       [3, 'clear all', clearAll],
-      [3, 'wake-up', () => this.ask(request(0, dice.pick([1, 3]), 1))],
+      [3, 'wake-up', () => this.ask(request(0, random.pick([1, 3]), 1))],
       [3, 'clear all, and suspend', () => (clearAll(), this.suspend())],
       [0.2, 'unconfigure', () => (this.ask(setConfiguration(0)), this.look(), this.askAny(), this.configure())],
       [6, 'requests', () => this.askAny()],
     ];
-    const [, words, work] = dice.weigh(this.isIdle ? events : [...events, ...requests], ([weight]) => weight);
+    const [, words, work] = random.pickWeighted(this.isIdle ? events : [...events, ...requests], ([weight]) => weight);
     this.seen.push(words);
     work();
   }
@@ -113,16 +113,16 @@ class Tester {
 
   /** Half of them have one bit wrong. */
   private anyRequest(): Setup {
-    const { dice } = this;
-    const setup = dice.pick(REQUESTS);
-    const field = dice.pick(Object.keys(setup) as (keyof Setup)[]);
-    return dice.below(2)
+    const { random } = this;
+    const setup = random.pick(REQUESTS);
+    const field = random.pick(Object.keys(setup) as (keyof Setup)[]);
+    return random.below(2)
       ? setup
-      : { ...setup, [field]: setup[field] ^ (1 << dice.below(field.startsWith('w') ? 10 : 8)) };
+      : { ...setup, [field]: setup[field] ^ (1 << random.below(field.startsWith('w') ? 10 : 8)) };
   }
 
   private plug(port: number): void {
-    const speed = this.dice.pick(['low', 'full'] as const);
+    const speed = this.random.pick(['low', 'full'] as const);
     if (this.plugged.delete(port)) return this.bench.unplug(port);
     this.bench.plug(port, { idVendor: 0x1209, idProduct: 0x000c, speed, interfaces: [] });
     this.plugged.add(port);

@@ -2,13 +2,13 @@
 import type { Firmware } from '../../../firmware/firmware.js';
 import { Bench } from '../../machine/bench/bench.js';
 import type { Wiring } from '../../machine/board/board.js';
-import { EXPLORATION, explore, type Stage } from './explore/explore.js';
-import { Scene } from './explore/scene.js';
+import { EXPLORATION, explore, type FixtureRunner } from './explore/explore.js';
+import { Fixture } from './explore/fixture.js';
 import { type CheckOptions, type Settings, settingsOf } from './options.js';
-import { driveDevice } from './trial/device-driver.js';
+import { driveDevice } from './harness/device-driver.js';
 import { findingsOf } from './findings.js';
-import { driveFunction, HubDriver, type Layout } from './trial/hub-driver.js';
-import { Gauges } from './margins.js';
+import { driveFunction, HubDriver, type Layout } from './harness/hub-driver.js';
+import { MarginMeter } from './margins.js';
 import type { Report, RuleResult } from './report/report.js';
 import type { DeviceRule, Rule } from './rules/rule.js';
 import { DATA_RULES } from './rules/data.js';
@@ -19,16 +19,16 @@ import { MALFORMED_RULES } from './rules/malformed.js';
 import { PORT_RULES } from './rules/ports.js';
 import { SETUP_RULES, SLEEP_RULE } from './rules/races.js';
 import { REQUEST_RULES } from './rules/requests.js';
-import { FIRST_STEPS, STATE_RULES } from './rules/states.js';
+import { ADDRESS_RULES, STATE_RULES } from './rules/states.js';
 import { watchDiagnostics, WATCHED_RULES } from './rules/watched.js';
-import { watchWakeups } from './trial/signals.js';
-import { Tracer } from './trial/tracer.js';
-import { Broken, type Charge, Inapplicable, type Ledger, type Subject, Trial } from './trial/trial.js';
+import { watchWakeups } from './harness/signals.js';
+import { Tracer } from './harness/tracer.js';
+import { Aborted, type RuleKey, Inapplicable, type Results, type Subject, TestCase } from './harness/test-case.js';
 
 /** Several times what the busiest sound firmware needs. Only firmware that NAKs nearly to the limit comes to it. */
-const MOST_STEPS = 300_000_000;
+const MAX_INSTRUCTIONS = 300_000_000;
 const DEVICE_RULES = [
-  ...FIRST_STEPS,
+  ...ADDRESS_RULES,
   ...DESCRIPTOR_RULES,
   ...STATE_RULES,
   ...REQUEST_RULES,
@@ -39,13 +39,13 @@ const DEVICE_RULES = [
 ];
 
 /** How a trial ended early, if it did. */
-type Ending = Broken | Inapplicable | undefined;
+type Ending = Aborted | Inapplicable | undefined;
 
 class Run {
-  readonly gauges = new Gauges();
-  readonly ledger: Ledger = { notes: [], impossible: new Map(), stepsLeft: MOST_STEPS };
+  readonly meter = new MarginMeter();
+  readonly results: Results = { violations: [], failedPreconditions: new Map(), instructionsLeft: MAX_INSTRUCTIONS };
   readonly endings: { rule: Rule; subject: Subject; ending: Ending }[] = [];
-  private layout: Layout | Broken | Inapplicable | undefined;
+  private layout: Layout | Aborted | Inapplicable | undefined;
 
   constructor(
     private readonly firmware: Firmware,
@@ -53,88 +53,94 @@ class Run {
     private readonly settings: Settings,
   ) {}
 
-  tryAll(): void {
-    for (const rule of DEVICE_RULES) this.tryOnDevice(rule, 'device');
+  runAll(): void {
+    for (const rule of DEVICE_RULES) this.runOnDevice(rule, 'device');
     for (const rule of [...HUB_RULES, ...PORT_RULES, SLEEP_RULE])
-      this.record(rule, 'device', (trial) => rule.run(this.hubOf(trial)));
+      this.record(rule, 'device', (test) => rule.run(this.hubOf(test)));
     if (this.layout && 'embedded' in this.layout && this.layout.embedded) {
-      for (const rule of DEVICE_RULES) this.tryOnDevice(rule, 'function');
+      for (const rule of DEVICE_RULES) this.runOnDevice(rule, 'function');
     }
     this.endings.push({ rule: EXPLORATION, subject: 'device', ending: this.bailed ?? this.explore() });
     for (const rule of WATCHED_RULES) this.endings.push({ rule, subject: 'device', ending: undefined });
   }
 
   /** What ends every further trial, if the run is to stop at its first failure and has had one. */
-  private get bailed(): Broken | undefined {
-    const failure = this.settings.bail && this.ledger.notes.find(({ severity }) => severity === 'failure');
-    return failure ? new Broken(failure.charge) : undefined;
+  private get bailed(): Aborted | undefined {
+    const failure = this.settings.bail && this.results.violations.find(({ severity }) => severity === 'failure');
+    return failure ? new Aborted(failure.ruleKey) : undefined;
   }
 
   private explore(): Ending {
     const { seed, rounds, bail } = this.settings;
     if (rounds === 0) return new Inapplicable('no round was asked for');
-    const stage: Stage = (notes, ramSeed, work) => {
-      const ledger = { notes, impossible: new Map(this.ledger.impossible), stepsLeft: MOST_STEPS };
-      const onScene = (trial: Trial): undefined => {
-        const device = driveDevice(trial);
-        work(new Scene(device, () => this.hubOf(trial, device)));
+    const runner: FixtureRunner = (violations, ramSeed, work) => {
+      const results = {
+        violations,
+        failedPreconditions: new Map(this.results.failedPreconditions),
+        instructionsLeft: MAX_INSTRUCTIONS,
       };
-      return this.attempt({ rule: EXPLORATION.id, subject: 'device' }, onScene, ledger, {
+      const onFixture = (test: TestCase): undefined => {
+        const device = driveDevice(test);
+        work(new Fixture(device, () => this.hubOf(test, device)));
+      };
+      return this.runTest({ rule: EXPLORATION.id, subject: 'device' }, onFixture, results, {
         ...this.wiring,
         ramSeed: ramSeed ?? this.wiring.ramSeed,
       });
     };
     return explore(
-      stage,
+      runner,
       { seed, rounds, shrinks: !bail, addsNoise: this.wiring.ramSeed === undefined },
-      this.ledger.notes,
+      this.results.violations,
     );
   }
 
-  private tryOnDevice(rule: DeviceRule, subject: Subject): void {
-    this.record(rule, subject, (trial) => {
-      const device = subject === 'device' ? driveDevice(trial) : driveFunction(this.hubOf(trial));
-      rule.run(device, () => this.hubOf(trial, device));
+  private runOnDevice(rule: DeviceRule, subject: Subject): void {
+    this.record(rule, subject, (test) => {
+      const device = subject === 'device' ? driveDevice(test) : driveFunction(this.hubOf(test));
+      rule.run(device, () => this.hubOf(test, device));
     });
   }
 
-  private hubOf(trial: Trial, device = driveDevice(trial)): HubDriver {
+  private hubOf(test: TestCase, device = driveDevice(test)): HubDriver {
     return new HubDriver(device, () => {
-      this.layout ??= this.attempt({ rule: 'port-connect', subject: 'device' }, (own) => this.hubOf(own).survey());
+      this.layout ??= this.runTest({ rule: 'port-connect', subject: 'device' }, (own) =>
+        this.hubOf(own).discoverLayout(),
+      );
       if (this.layout instanceof Error) throw this.layout;
       return this.layout;
     });
   }
 
-  private record(rule: Rule, subject: Subject, work: (trial: Trial) => void): void {
+  private record(rule: Rule, subject: Subject, work: (test: TestCase) => void): void {
     this.endings.push({
       rule,
       subject,
-      ending: this.bailed ?? this.attempt({ rule: rule.id, subject }, (trial) => void work(trial)),
+      ending: this.bailed ?? this.runTest({ rule: rule.id, subject }, (test) => void work(test)),
     });
   }
 
   /** Every machine of a check is built here. */
-  private attempt<T>(
-    charge: Charge,
-    work: (trial: Trial) => T,
-    ledger = this.ledger,
+  private runTest<T>(
+    ruleKey: RuleKey,
+    work: (test: TestCase) => T,
+    results = this.results,
     wiring = this.wiring,
-  ): T | Broken | Inapplicable {
+  ): T | Aborted | Inapplicable {
     const bench = new Bench(this.firmware, wiring);
     const tracer = new Tracer(bench.machine.chip, this.settings.coverage);
-    const trial = new Trial(bench, tracer, ledger, charge);
-    const readGauges = this.gauges.watch(trial.chip);
-    watchDiagnostics(trial);
-    watchWakeups(trial);
+    const test = new TestCase(bench, tracer, results, ruleKey);
+    const finishMetering = this.meter.watch(test.chip);
+    watchDiagnostics(test);
+    watchWakeups(test);
     try {
-      return work(trial);
+      return work(test);
     } catch (error) {
-      if (error instanceof Broken || error instanceof Inapplicable) return error;
+      if (error instanceof Aborted || error instanceof Inapplicable) return error;
       throw error;
     } finally {
-      readGauges();
-      ledger.stepsLeft -= tracer.steps;
+      finishMetering();
+      results.instructionsLeft -= tracer.steps;
     }
   }
 }
@@ -143,19 +149,21 @@ class Run {
 export function check(firmware: Firmware, wiring: Partial<Wiring> = {}, options: CheckOptions = {}): Report {
   const settings = settingsOf(firmware, options);
   const run = new Run(firmware, wiring, settings);
-  run.tryAll();
+  run.runAll();
   const results = run.endings.map(({ rule: { id, section, title }, subject, ending }): RuleResult => {
-    const notes = run.ledger.notes.filter(({ charge }) => charge.rule === id && charge.subject === subject);
-    const findings = findingsOf(notes, firmware);
+    const violations = run.results.violations.filter(
+      ({ ruleKey }) => ruleKey.rule === id && ruleKey.subject === subject,
+    );
+    const findings = findingsOf(violations, firmware);
     return { rule: id, section, title, subject, ...outcomeOf(findings, ending), findings };
   });
   const passed = results.every(({ outcome }) => outcome !== 'failed');
-  return { firmware: firmware.name, passed, results, margins: run.gauges.read(settings.coverage) };
+  return { firmware: firmware.name, passed, results, margins: run.meter.read(settings.coverage) };
 }
 
 function outcomeOf(findings: RuleResult['findings'], ending: Ending): Pick<RuleResult, 'outcome' | 'reason'> {
   if (findings.some(({ severity }) => severity === 'failure')) return { outcome: 'failed' };
-  if (ending instanceof Broken) return { outcome: 'blocked', reason: `${ending.charge.rule} failed` };
+  if (ending instanceof Aborted) return { outcome: 'blocked', reason: `${ending.ruleKey.rule} failed` };
   if (findings.length > 0) return { outcome: 'warned' };
   return ending ? { outcome: 'inapplicable', reason: ending.message } : { outcome: 'passed' };
 }

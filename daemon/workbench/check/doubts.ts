@@ -30,27 +30,27 @@ export function checkAllDoubts(
   firmware: Firmware,
   wiring: Partial<Wiring> = {},
   options: CheckOptions = {},
-  progress?: (words: string) => void,
+  progress?: (description: string) => void,
 ): Report {
-  const plain = check(firmware, wiring, options);
+  const baseline = check(firmware, wiring, options);
   const results = VARIANTS.map((variant, index) => {
     progress?.(`${index + 1} of ${VARIANTS.length}: ${variant.rule}`);
     const doubts = [wiring.doubts ?? [], variant.silicon.doubts ?? []].flat();
-    return judge(
+    return compare(
       variant,
-      plain,
+      baseline,
       check(firmware, { ...wiring, ...variant.silicon, doubts }, { ...options, rounds: options.rounds ?? ROUNDS }),
     );
   });
-  const passed = plain.passed && results.every(({ outcome }) => outcome === 'passed');
-  return { ...plain, passed, results: [...plain.results, ...results] };
+  const passed = baseline.passed && results.every(({ outcome }) => outcome === 'passed');
+  return { ...baseline, passed, results: [...baseline.results, ...results] };
 }
 
 /** Each variant is a rule, which fails if any rule fares worse under it than in `plain`, if only by a warning. */
-function judge({ rule, title }: Variant, plain: Report, varied: Report): RuleResult {
-  const badness = (result?: RuleResult): number => ['warned', 'failed'].indexOf(result?.outcome ?? '');
-  const before = new Map(plain.results.map((result) => [nameOf(result), result]));
-  const worse = varied.results.filter((result) => badness(result) > badness(before.get(nameOf(result))));
+function compare({ rule, title }: Variant, baseline: Report, varied: Report): RuleResult {
+  const severityOf = (result?: RuleResult): number => ['warned', 'failed'].indexOf(result?.outcome ?? '');
+  const before = new Map(baseline.results.map((result) => [nameOf(result), result]));
+  const worse = varied.results.filter((result) => severityOf(result) > severityOf(before.get(nameOf(result))));
   const basics = { rule, section: 'datasheet', title, subject: 'device' } as const;
   if (worse.length === 0) return { ...basics, outcome: 'passed', findings: [] };
   const all = worse.flatMap(({ findings }) => findings);

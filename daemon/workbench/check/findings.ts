@@ -2,9 +2,9 @@
 import type { Firmware } from '../../../firmware/firmware.js';
 import { labelOf, locate } from '../../../firmware/locate.js';
 import type { Finding, Place } from './report/report.js';
-import type { Note } from './trial/trial.js';
+import type { Violation } from './harness/test-case.js';
 
-const MOST_FINDINGS = 5;
+const MAX_FINDINGS = 5;
 const SHOWN_BRANCHES = 4;
 
 export function placeOf(firmware: Firmware, address: number): Place {
@@ -14,17 +14,17 @@ export function placeOf(firmware: Firmware, address: number): Place {
 }
 
 /** A bug shows in every trial that passes its way, so notes that lead to one place count once. Failures come first. */
-export function findingsOf(notes: readonly Note[], firmware: Firmware): Finding[] {
-  const distinct = new Map<string, Note>();
-  for (const note of notes) {
-    const place = note.lead.clue === 'where the CPU was' ? note.seen : note.lead.address;
-    const key = `${note.severity} ${note.sequence ? note.expected : place}`;
-    if (!distinct.has(key)) distinct.set(key, note);
+export function findingsOf(violations: readonly Violation[], firmware: Firmware): Finding[] {
+  const distinct = new Map<string, Violation>();
+  for (const violation of violations) {
+    const place = violation.location.clue === 'where the CPU was' ? violation.seen : violation.location.address;
+    const key = `${violation.severity} ${violation.sequence ? violation.expected : place}`;
+    if (!distinct.has(key)) distinct.set(key, violation);
   }
   return [...distinct.values()]
     .sort((one, other) => one.severity.localeCompare(other.severity))
-    .slice(0, MOST_FINDINGS)
-    .map(({ severity, when, expected, seen, sequence, lead: { address, clue, branches } }) => ({
+    .slice(0, MAX_FINDINGS)
+    .map(({ severity, when, expected, seen, sequence, location: { address, clue, branches } }) => ({
       severity,
       when,
       expected,

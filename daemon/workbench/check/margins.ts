@@ -10,7 +10,7 @@ function microseconds(cycles: number): number {
   return Math.ceil(cycles / CYCLES_PER_US);
 }
 
-export class Gauges {
+export class MarginMeter {
   private programStackBytes = 0;
   private dataStackBytes = 0;
   private watchdogGapCycles = 0;

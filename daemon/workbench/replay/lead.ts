@@ -8,16 +8,16 @@ import { EMBEDDED_PORT } from '../../machine/ports/port.js';
 import { Coverage } from '../../machine/probes/coverage.js';
 import type { Asked, Difference } from '../../machine/replay/difference.js';
 import type { Player } from '../../machine/replay/player.js';
-import type { Origin } from '../check/trial/origins.js';
-import { decidingLeap } from '../check/trial/path.js';
-import { type Lead, leadTo, Tracer, type Write } from '../check/trial/tracer.js';
+import type { Origin } from '../check/harness/origins.js';
+import { decidingBranch } from '../check/harness/branch-history.js';
+import { type CodeLocation, locationAt, Tracer, type Write } from '../check/harness/tracer.js';
 
 /** It outlasts the wait for an answer that never comes. */
 const TRACED_CYCLES = 6000 * CYCLES_PER_MS;
 const PORT_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
 
 /** `player` is new, and will come to the same difference. */
-export function leadOf(player: Player, { cycle, asked, result, offset }: Difference): Lead {
+export function leadOf(player: Player, { cycle, asked, result, offset }: Difference): CodeLocation {
   const { machine } = player.exported;
   const { chip } = machine;
   const from = Math.max(0, cycle - TRACED_CYCLES);
@@ -39,13 +39,15 @@ export function leadOf(player: Player, { cycle, asked, result, offset }: Differe
   const diagnostic = machine.lastDiagnostic;
   if (diagnostic && diagnostic.cycle >= (asked?.cycle ?? from)) return { ...diagnostic, clue: diagnostic.message };
   const write = sent.at(0)?.armed ?? mode();
-  if (write && !result && write.exit) return leadTo(write.exit, 'where the endpoint was left');
-  const leap = write && asked?.transfer.setup && decidingLeap(write.leaps);
-  if (leap) return { address: leap.from, clue: 'the jump that led to this answer', branches: write.leaps };
-  if (write) return leadTo(write, "the last write to the endpoint's mode");
+  if (write && !result && write.exit) return locationAt(write.exit, 'where the endpoint was left');
+  const branch = write && asked?.transfer.setup && decidingBranch(write.branches);
+  if (branch) return { address: branch.from, clue: 'the jump that led to this answer', branches: write.branches };
+  if (write) return locationAt(write, "the last write to the endpoint's mode");
   const writes = asked && !isFirmwares ? PORT_REGISTERS.flatMap((address) => tracer.writes.get(address) ?? []) : [];
   const last = writes.sort((one, other) => one.cycle - other.cycle).at(-1);
-  return last ? leadTo(last, "the last write to the ports' registers") : leadTo(tracer.now, 'where the CPU was');
+  return last
+    ? locationAt(last, "the last write to the ports' registers")
+    : locationAt(tracer.now, 'where the CPU was');
 }
 
 function modeRegisterOf({ chip, device, embedded }: Machine, { lane, transfer }: Asked): number {

@@ -1,10 +1,10 @@
 /** Plays random steps against the models, and cuts a sequence that shows a fault down to the steps that matter. */
-import type { Broken, Inapplicable, Note } from '../trial/trial.js';
-import { busMoves } from './bus-moves.js';
-import { deviceMoves } from './device-moves.js';
-import { Dice, type Move, type Step } from './move.js';
-import { portMoves } from './port-moves.js';
-import type { Scene } from './scene.js';
+import type { Aborted, Inapplicable, Violation } from '../harness/test-case.js';
+import { busActions } from './bus-actions.js';
+import { deviceActions } from './device-actions.js';
+import { Random, type Action, type Step } from './action.js';
+import { portActions } from './port-actions.js';
+import type { Fixture } from './fixture.js';
 
 export const EXPLORATION = {
   id: 'exploration',
@@ -14,28 +14,28 @@ export const EXPLORATION = {
 
 const ROUND_STEPS = 150;
 /** How much more or less than usual a round may like a theme. */
-const LIKINGS = [0.1, 1, 1, 4];
+const CATEGORY_BIASES = [0.1, 1, 1, 4];
 /** After one step in so many, the next comes at once, with no look at the ports between. */
-const HASTE = 4;
+const SKIP_VERIFY_ONE_IN = 4;
 /** What one shrinking may take: plays, and instructions. */
-const MOST_PLAYS = 400;
-const MOST_INSTRUCTIONS = 50_000_000;
+const MAX_SHRINK_PLAYS = 400;
+const MAX_SHRINK_INSTRUCTIONS = 50_000_000;
 
 export interface Turn {
-  readonly move: Move;
+  readonly action: Action;
   readonly step: Step;
-  readonly isHasty: boolean;
+  readonly skipsVerify: boolean;
 }
 
 /** Does `work` on a new scene. What is noted meanwhile goes into `notes`, and nowhere else. */
-export type Stage = (
-  notes: Note[],
+export type FixtureRunner = (
+  violations: Violation[],
   ramSeed: number | undefined,
-  work: (scene: Scene) => void,
-) => Broken | Inapplicable | undefined;
+  work: (fixture: Fixture) => void,
+) => Aborted | Inapplicable | undefined;
 
 /** A stage whose RAM has been chosen. */
-type SetStage = (notes: Note[], work: (scene: Scene) => void) => ReturnType<Stage>;
+type SeededRunner = (violations: Violation[], work: (fixture: Fixture) => void) => ReturnType<FixtureRunner>;
 
 export interface Plan {
   readonly seed: number;
@@ -46,70 +46,73 @@ export interface Plan {
 }
 
 /** A note, and the turns that had been played when it was made. */
-interface Sighting {
-  readonly note: Note;
+interface Occurrence {
+  readonly violation: Violation;
   readonly turns: readonly Turn[];
 }
 
-interface Performance {
-  readonly sightings: readonly Sighting[];
-  readonly ending: ReturnType<Stage>;
+interface Playback {
+  readonly occurrences: readonly Occurrence[];
+  readonly ending: ReturnType<FixtureRunner>;
   readonly instructions: number;
 }
 
 /** Notes of one kind are taken for one fault. While a failure is shrunk it may come to show in another way. */
-function kindOf({ severity, charge, expected }: Note): string {
-  return `${severity} ${charge.rule} ${severity === 'warning' ? expected : ''}`;
+function kindOf({ severity, ruleKey, expected }: Violation): string {
+  return `${severity} ${ruleKey.rule} ${severity === 'warning' ? expected : ''}`;
 }
 
-function* randomTurns(scene: Scene, dice: Dice): Generator<Turn> {
-  const moves = [...busMoves(scene), ...deviceMoves(scene), ...portMoves(scene)];
-  const likings = new Map(moves.map(({ theme }) => [theme, theme === 'progress' ? 1 : dice.pick(LIKINGS)]));
+function* randomTurns(fixture: Fixture, random: Random): Generator<Turn> {
+  const actions = [...busActions(fixture), ...deviceActions(fixture), ...portActions(fixture)];
+  const biases = new Map(
+    actions.map(({ category }) => [category, category === 'progress' ? 1 : random.pick(CATEGORY_BIASES)]),
+  );
   for (let count = 0; count < ROUND_STEPS; count++) {
-    const move = dice.weigh(moves, (one) => one.weight(scene) * likings.get(one.theme)!);
-    yield { move, step: move.draw(dice), isHasty: dice.below(HASTE) === 0 };
+    const action = random.pickWeighted(actions, (one) => one.weight(fixture) * biases.get(one.category)!);
+    yield { action, step: action.draw(random), skipsVerify: random.below(SKIP_VERIFY_ONE_IN) === 0 };
   }
 }
 
 /** A turn that the scene has no place for is left out, so any part of a sequence is a sequence. */
-function perform(stage: SetStage, turnsOf: (scene: Scene) => Iterable<Turn>, wanted?: string): Performance {
-  const notes: Note[] = [];
+function playTurns(runner: SeededRunner, turnsOf: (fixture: Fixture) => Iterable<Turn>, wanted?: string): Playback {
+  const violations: Violation[] = [];
   const played: Turn[] = [];
-  const sightings: Sighting[] = [];
+  const occurrences: Occurrence[] = [];
   const collect = (): void => {
-    for (const note of notes.splice(0)) {
-      if (!sightings.some((one) => kindOf(one.note) === kindOf(note))) sightings.push({ note, turns: [...played] });
+    for (const violation of violations.splice(0)) {
+      if (!occurrences.some((one) => kindOf(one.violation) === kindOf(violation)))
+        occurrences.push({ violation, turns: [...played] });
     }
   };
-  let tracer: Scene['trial']['tracer'] | undefined;
-  const ending = stage(notes, (scene) => {
-    ({ tracer } = scene.trial);
-    scene.look();
+  let tracer: Fixture['test']['tracer'] | undefined;
+  const ending = runner(violations, (fixture) => {
+    ({ tracer } = fixture.test);
+    fixture.verify();
     collect();
-    for (const turn of turnsOf(scene)) {
-      if (turn.move.weight(scene) === 0) continue;
+    for (const turn of turnsOf(fixture)) {
+      if (turn.action.weight(fixture) === 0) continue;
       played.push(turn);
-      turn.step.play(scene);
-      scene.followBus();
-      if (!turn.isHasty) scene.look();
+      turn.step.play(fixture);
+      fixture.verifyWakeup();
+      if (!turn.skipsVerify) fixture.verify();
       collect();
-      if (sightings.some(({ note }) => kindOf(note) === wanted)) return;
+      if (occurrences.some(({ violation }) => kindOf(violation) === wanted)) return;
     }
-    scene.finish();
+    fixture.finish();
   });
   collect();
-  return { sightings, ending, instructions: tracer?.steps ?? 0 };
+  return { occurrences, ending, instructions: tracer?.steps ?? 0 };
 }
 
 /** Leaves out ever shorter runs of turns, and then haste, for as long as the fault stays. */
-function shrink(stage: SetStage, first: Sighting): Sighting {
-  const kind = kindOf(first.note);
+function shrink(runner: SeededRunner, first: Occurrence): Occurrence {
+  const kind = kindOf(first.violation);
   let [best, plays, instructions] = [first, 0, 0];
   const improve = (turns: readonly Turn[]): boolean => {
-    if (plays++ >= MOST_PLAYS || instructions >= MOST_INSTRUCTIONS) return false;
-    const performance = perform(stage, () => turns, kind);
-    instructions += performance.instructions;
-    const again = performance.sightings.find(({ note }) => kindOf(note) === kind);
+    if (plays++ >= MAX_SHRINK_PLAYS || instructions >= MAX_SHRINK_INSTRUCTIONS) return false;
+    const playback = playTurns(runner, () => turns, kind);
+    instructions += playback.instructions;
+    const again = playback.occurrences.find(({ violation }) => kindOf(violation) === kind);
     best = again ?? best;
     return again !== undefined;
   };
@@ -130,47 +133,53 @@ function shrink(stage: SetStage, first: Sighting): Sighting {
     }
   }
   for (let index = 0; index < best.turns.length; index++) {
-    if (best.turns[index].isHasty) improve(best.turns.with(index, { ...best.turns[index], isHasty: false }));
+    if (best.turns[index].skipsVerify) improve(best.turns.with(index, { ...best.turns[index], skipsVerify: false }));
   }
   return best;
 }
 
-function wordsOf(turns: readonly Turn[]): string[] {
-  return turns.map(({ step, isHasty }, index) => step.words + (isHasty && turns[index + 1] ? ', and at once' : ''));
+function describeTurns(turns: readonly Turn[]): string[] {
+  return turns.map(
+    ({ step, skipsVerify }, index) => step.description + (skipsVerify && turns[index + 1] ? ', and at once' : ''),
+  );
 }
 
 /**
  * Adds to `known` each fault of a kind that it lacks, with its sequence. The first failure ends the exploration. Rounds
  * begin with noise in RAM, until a fault needs that: it is a warning, since nobody knows what the silicon's RAM holds.
  */
-export function explore(stage: Stage, { seed, rounds, shrinks, addsNoise }: Plan, known: Note[]): ReturnType<Stage> {
-  const seeds = new Dice(seed);
-  const stageWith =
-    (ramSeed?: number): SetStage =>
-    (notes, work) =>
-      stage(notes, ramSeed, work);
-  const isNew = ({ note }: Sighting): boolean => !known.some((other) => kindOf(other) === kindOf(note));
+export function explore(
+  runner: FixtureRunner,
+  { seed, rounds, shrinks, addsNoise }: Plan,
+  known: Violation[],
+): ReturnType<FixtureRunner> {
+  const seeds = new Random(seed);
+  const runnerWith =
+    (ramSeed?: number): SeededRunner =>
+    (violations, work) =>
+      runner(violations, ramSeed, work);
+  const isNew = ({ violation }: Occurrence): boolean => !known.some((other) => kindOf(other) === kindOf(violation));
   for (let round = 1; round <= rounds; round++) {
     const roundSeed = seeds.below(2 ** 32);
-    const play = (ramSeed?: number): Performance =>
-      perform(stageWith(ramSeed), (scene) => randomTurns(scene, new Dice(roundSeed)));
-    const noteOf = (sighting: Sighting, ramSeed?: number): Note => {
-      const { note, turns } = shrinks ? shrink(stageWith(ramSeed), sighting) : sighting;
+    const play = (ramSeed?: number): Playback =>
+      playTurns(runnerWith(ramSeed), (fixture) => randomTurns(fixture, new Random(roundSeed)));
+    const violationOf = (occurrence: Occurrence, ramSeed?: number): Violation => {
+      const { violation, turns } = shrinks ? shrink(runnerWith(ramSeed), occurrence) : occurrence;
       const start = ramSeed === undefined ? [] : [`power on with noise in RAM, as --ram-seed ${ramSeed} has it`];
-      return { ...note, sequence: { seed, round, steps: [...start, ...wordsOf(turns)] } };
+      return { ...violation, sequence: { seed, round, steps: [...start, ...describeTurns(turns)] } };
     };
     const noisy = addsNoise ? play(roundSeed) : undefined;
-    if (noisy && !noisy.ending && !noisy.sightings.some(isNew)) continue;
-    const { sightings, ending } = play();
-    const news = sightings.filter(isNew);
-    known.push(...news.map((sighting) => noteOf(sighting)));
-    if (ending || news.some(({ note }) => note.severity === 'failure')) return ending;
-    const ofNoise = noisy?.sightings.find(isNew);
+    if (noisy && !noisy.ending && !noisy.occurrences.some(isNew)) continue;
+    const { occurrences, ending } = play();
+    const fresh = occurrences.filter(isNew);
+    known.push(...fresh.map((occurrence) => violationOf(occurrence)));
+    if (ending || fresh.some(({ violation }) => violation.severity === 'failure')) return ending;
+    const ofNoise = noisy?.occurrences.find(isNew);
     if (!ofNoise) continue;
     known.push({
-      ...noteOf(ofNoise, roundSeed),
+      ...violationOf(ofNoise, roundSeed),
       severity: 'warning',
-      charge: { rule: EXPLORATION.id, subject: 'device' },
+      ruleKey: { rule: EXPLORATION.id, subject: 'device' },
     });
     addsNoise = false;
   }

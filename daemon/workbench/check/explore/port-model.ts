@@ -30,40 +30,59 @@ export interface PortState {
   readonly phase: Phase;
   /** What is plugged in, with or without power. */
   readonly device: 'low' | 'full' | undefined;
-  readonly overloaded: boolean;
+  readonly overCurrent: boolean;
   readonly changes: number;
   /** The change bits that may be either. */
-  readonly open: number;
+  readonly dontCare: number;
   /** Those that draw only a warning if they are wrong. */
-  readonly lax: number;
+  readonly warnOnly: number;
 }
 
 export type PortEvent = (port: PortState) => PortState;
 
-export const NEW_PORT: PortState = { phase: 'off', device: undefined, overloaded: false, changes: 0, open: 0, lax: 0 };
+export const NEW_PORT: PortState = {
+  phase: 'off',
+  device: undefined,
+  overCurrent: false,
+  changes: 0,
+  dontCare: 0,
+  warnOnly: 0,
+};
 
 export const isTimed = ({ phase }: PortState): boolean => phase in ENDS;
 export const isConnected = ({ phase }: PortState): boolean => (STATUS_OF_PHASE[phase] & Bit.PORT_CONNECTION) !== 0;
 export const isEnabled = ({ phase }: PortState): boolean => (STATUS_OF_PHASE[phase] & Bit.PORT_ENABLE) !== 0;
-export const mayHaveNews = (port: PortState): boolean => (port.changes | port.open | port.lax) !== 0 || isTimed(port);
+export const mayHaveChange = (port: PortState): boolean =>
+  (port.changes | port.dontCare | port.warnOnly) !== 0 || isTimed(port);
 
 /** The status, and which of its bits are open or lax. The speed means something only while the port is enabled. */
-export function statusOf(port: PortState): { bits: number; open: number; lax: number } {
+export function statusOf(port: PortState): { bits: number; dontCare: number; warnOnly: number } {
   const speed = isEnabled(port) && port.device === 'low' ? Bit.PORT_LOW_SPEED : 0;
   return {
-    bits: STATUS_OF_PHASE[port.phase] | speed | (port.overloaded ? Bit.PORT_OVER_CURRENT : 0) | port.changes,
-    open: port.open | (isConnected(port) && !isEnabled(port) ? Bit.PORT_LOW_SPEED : 0),
-    lax: port.lax | (isConnected(port) ? 0 : Bit.PORT_LOW_SPEED),
+    bits: STATUS_OF_PHASE[port.phase] | speed | (port.overCurrent ? Bit.PORT_OVER_CURRENT : 0) | port.changes,
+    dontCare: port.dontCare | (isConnected(port) && !isEnabled(port) ? Bit.PORT_LOW_SPEED : 0),
+    warnOnly: port.warnOnly | (isConnected(port) ? 0 : Bit.PORT_LOW_SPEED),
   };
 }
 
 function setChanges(port: PortState, bits: number, values: number): PortState {
-  return { ...port, changes: (port.changes & ~bits) | values, open: port.open & ~bits, lax: port.lax & ~bits };
+  return {
+    ...port,
+    changes: (port.changes & ~bits) | values,
+    dontCare: port.dontCare & ~bits,
+    warnOnly: port.warnOnly & ~bits,
+  };
 }
 
 const raise = (port: PortState, bits: number): PortState => setChanges(port, bits, bits);
-const allow = (port: PortState, bits: number): PortState => ({ ...port, open: port.open | (bits & ~port.changes) });
-const tolerate = (port: PortState, bits: number): PortState => ({ ...port, lax: port.lax | (bits & ~port.changes) });
+const allow = (port: PortState, bits: number): PortState => ({
+  ...port,
+  dontCare: port.dontCare | (bits & ~port.changes),
+});
+const tolerate = (port: PortState, bits: number): PortState => ({
+  ...port,
+  warnOnly: port.warnOnly | (bits & ~port.changes),
+});
 /** A reset or a resume that is cut short may or may not count as over. */
 const enter = (port: PortState, phase: Phase): PortState => ({ ...allow(port, ENDS[port.phase] ?? 0), phase });
 
@@ -72,7 +91,7 @@ const enter = (port: PortState, phase: Phase): PortState => ({ ...allow(port, EN
 export const power: PortEvent = (port) => {
   if (port.phase !== 'off') return port;
   // The hub may refuse, or try and trip again.
-  if (port.overloaded) return allow(port, Bit.C_PORT_OVER_CURRENT);
+  if (port.overCurrent) return allow(port, Bit.C_PORT_OVER_CURRENT);
   return port.device ? raise(enter(port, 'disabled'), Bit.C_PORT_CONNECTION) : enter(port, 'empty');
 };
 
@@ -97,8 +116,8 @@ export function acknowledge(change: Change): PortEvent {
 }
 
 /** SET_CONFIGURATION or a reset of the hub. Any over-current ends with it, which the hub may report. */
-export const restart: PortEvent = ({ device, overloaded }) =>
-  allow({ ...NEW_PORT, device }, overloaded ? Bit.C_PORT_OVER_CURRENT : 0);
+export const restart: PortEvent = ({ device, overCurrent }) =>
+  allow({ ...NEW_PORT, device }, overCurrent ? Bit.C_PORT_OVER_CURRENT : 0);
 
 // What happens by itself
 
@@ -122,18 +141,18 @@ export const babble: PortEvent = (port) =>
 
 /** Over-current on one port may take the power of others, which then say so (11.13.5). */
 export const trip: PortEvent = (port) => raise(unpower(port), Bit.C_PORT_OVER_CURRENT);
-export const overload: PortEvent = (port) => ({ ...trip(port), overloaded: true });
-export const relieve: PortEvent = (port) => ({ ...raise(port, Bit.C_PORT_OVER_CURRENT), overloaded: false });
+export const startOverCurrent: PortEvent = (port) => ({ ...trip(port), overCurrent: true });
+export const endOverCurrent: PortEvent = (port) => ({ ...raise(port, Bit.C_PORT_OVER_CURRENT), overCurrent: false });
 
 /**
  * The bus wakes, and the port was so `before` it slept. This chip cannot see a device come and go while it sleeps. To
  * miss a swap on a disabled port does little harm, since the host resets whatever is there before it uses it.
  */
-export function awaken(before: PortState): PortEvent {
+export function finishBusResume(before: PortState): PortEvent {
   return (port) => {
-    const isNews = port.changes & ~before.changes & Bit.C_PORT_CONNECTION;
-    if (!isNews || port.phase !== before.phase) return port;
-    const grade = port.phase === 'empty' ? 'open' : 'lax';
+    const isNewChange = port.changes & ~before.changes & Bit.C_PORT_CONNECTION;
+    if (!isNewChange || port.phase !== before.phase) return port;
+    const grade = port.phase === 'empty' ? 'dontCare' : 'warnOnly';
     return { ...port, [grade]: port[grade] | Bit.C_PORT_CONNECTION };
   };
 }

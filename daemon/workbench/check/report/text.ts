@@ -9,7 +9,7 @@ import type { Finding, Margins, Place, Report, RuleResult, Sequence } from './re
 const MARKS = { passed: 'ok', warned: 'warn', failed: 'FAIL', inapplicable: 'n/a', blocked: 'blocked' } as const;
 
 /** With `file:line` as editors and terminals can follow it. */
-function showPlace({ address, label, file, line }: Place): string {
+function formatPlace({ address, label, file, line }: Place): string {
   const path = file && [relative('', file), file].sort((one, other) => one.length - other.length)[0];
   return [hex(address, 4), label, path && `(${path}:${line})`].filter(Boolean).join(' ');
 }
@@ -32,7 +32,7 @@ export function findingLines({ when, expected, seen, place, clue, branches, sequ
     `when      ${when}`,
     `expected  ${expected}`,
     `seen      ${seen}`,
-    `at        ${showPlace(place)}: ${clue}`,
+    `at        ${formatPlace(place)}: ${clue}`,
     ...(branches.length > 0
       ? [`branches  ${branches.map(({ from, to }) => `${short(from)} to ${short(to)}`).join(', ')}`]
       : []),

@@ -9,11 +9,11 @@ import {
   request,
   type Setup,
 } from '../../../../descriptors/setup.js';
-import { type DeviceDriver, GREETING, halt, hasToggle, setInterface } from '../trial/device-driver.js';
-import { CONTROL_PACKET_BYTES } from '../trial/packet-host.js';
-import { ACT_MS, NOTICE_MS } from '../trial/port-driver.js';
-import type { Lead } from '../trial/tracer.js';
-import { showReply } from '../trial/words.js';
+import { type DeviceDriver, PROBE_REQUEST, halt, hasToggle, setInterface } from '../harness/device-driver.js';
+import { CONTROL_PACKET_BYTES } from '../harness/packet-host.js';
+import { REACTION_MS, DETECTION_MS } from '../harness/port-driver.js';
+import type { CodeLocation } from '../harness/tracer.js';
+import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
 /** More packets of 8 bytes than the chip's RAM could hold. */
@@ -35,7 +35,7 @@ interface Reaction {
  * The chip acknowledges a packet whatever its toggle, and firmware must drop a repeat. Only the firmware knows what its
  * data means, so this learns which instructions run for a new packet and not for a repeat, and goes by those.
  */
-class Feeder {
+class OutEndpointDriver {
   readonly address: number;
   private readonly data: Uint8Array;
 
@@ -47,16 +47,16 @@ class Feeder {
     this.data = payload(Math.min(wMaxPacketSize, CONTROL_PACKET_BYTES));
   }
 
-  get lead(): Lead {
-    return this.device.host.choice(this.address);
+  get location(): CodeLocation {
+    return this.device.host.responseLocation(this.address);
   }
 
   /** Undefined if the endpoint will not take it. */
   send(): Reaction | undefined {
-    const { host, trial } = this.device;
+    const { host, test } = this.device;
     let reply: ReturnType<typeof host.poll>;
-    const reaction = this.observe(ACT_MS, () => {
-      trial.within(NOTICE_MS, () => (reply = host.poll(this.address, 0, this.data)) !== 'NAK', 0);
+    const reaction = this.observe(REACTION_MS, () => {
+      test.waitUntil(DETECTION_MS, () => (reply = host.poll(this.address, 0, this.data)) !== 'NAK', 0);
     });
     return reply === 'ACK' ? reaction : undefined;
   }
@@ -69,103 +69,112 @@ class Feeder {
 
   /** Does `work`, and then reads every IN endpoint for `ms`, so that the device has room again. */
   observe(ms: number, work = (): void => {}): Reaction {
-    const { host, trial, endpoints } = this.device;
-    const { runs } = trial.tracer.coverage;
+    const { host, test, endpoints } = this.device;
+    const { runs } = test.tracer.coverage;
     const before = runs.slice();
     const sources = endpoints.filter((one) => hasToggle(one) && one.bEndpointAddress & DIRECTION_IN);
     let answered = false;
     work();
-    const { doing } = trial;
+    const { activity } = test;
     const drain = (): boolean => {
       for (const one of sources)
         if (typeof host.poll(one.bEndpointAddress, one.wMaxPacketSize) === 'object') answered = true;
       return false;
     };
-    trial.within(ms, drain);
-    trial.doing = doing;
+    test.waitUntil(ms, drain);
+    test.activity = activity;
     return { ran: new Set([...runs.keys()].filter((address) => runs[address] > before[address])), answered };
   }
 }
 
-function sinksOf(device: DeviceDriver): EndpointDescriptor[] {
+function outEndpointsOf(device: DeviceDriver): EndpointDescriptor[] {
   device.toConfigured();
   const sinks = device.endpoints.filter((one) => hasToggle(one) && !(one.bEndpointAddress & DIRECTION_IN));
-  return sinks.length > 0 ? sinks : device.trial.skip('the device has no bulk or interrupt OUT endpoint');
+  return sinks.length > 0 ? sinks : device.test.skip('the device has no bulk or interrupt OUT endpoint');
 }
 
 /** What may be done between two packets, and whether the host's toggle then starts afresh. */
-function interludesOf(device: DeviceDriver, address: number): (() => unknown)[] {
-  const { host, upstream, trial } = device;
+function interruptionsOf(device: DeviceDriver, address: number): (() => unknown)[] {
+  const { host, upstream, test } = device;
   const others = device.endpoints.filter((one) => hasToggle(one) && one.bEndpointAddress !== address);
   return [
     () => device.ask(halt(false, address)),
     () => (device.ask(halt(true, address)), device.ask(halt(false, address))),
     () => device.configure(),
     () => device.toConfigured(),
-    () => (upstream.suspend(), trial.wait(2 * ACT_MS), upstream.resume()),
+    () => (upstream.suspend(), test.wait(2 * REACTION_MS), upstream.resume()),
     ...device.interfaceNumbers.map((number) => () => host.control(setInterface(number, 0))),
     ...others.map((other) => () => device.ask(halt(false, other.bEndpointAddress))),
   ];
 }
 
 /** Returns whether there was anything to go by. */
-function tryToggle(device: DeviceDriver, feeder: Feeder): boolean {
-  const { trial, host } = device;
+function testToggle(device: DeviceDriver, endpoint: OutEndpointDriver): boolean {
+  const { test, host } = device;
   device.toConfigured();
-  feeder.observe(ACT_MS);
-  const rest = feeder.observe(NOTICE_MS);
-  const { cause } = trial;
-  const [first, second, third, repeat] = [feeder.send(), feeder.send(), feeder.send(), feeder.repeat()];
+  endpoint.observe(REACTION_MS);
+  const idle = endpoint.observe(DETECTION_MS);
+  const { cause } = test;
+  const [first, second, third, repeat] = [endpoint.send(), endpoint.send(), endpoint.send(), endpoint.repeat()];
   if (!first || !second || !third || !repeat) return false;
-  const echoes = repeat.answered && third.answered && !rest.answered;
-  const signs = [...second.ran].filter((at) => third.ran.has(at) && !repeat.ran.has(at) && !rest.ran.has(at));
-  if (echoes || signs.length === 0) {
-    trial[echoes ? 'fail' : 'warn']({
+  const echoes = repeat.answered && third.answered && !idle.answered;
+  const markers = [...second.ran].filter((at) => third.ran.has(at) && !repeat.ran.has(at) && !idle.ran.has(at));
+  if (echoes || markers.length === 0) {
+    test[echoes ? 'fail' : 'warn']({
       expected: 'a packet with the same toggle as the last to be dropped',
       seen: echoes ? 'the device answered it' : 'the same code ran as for a new one',
-      lead: feeder.lead,
+      location: endpoint.location,
     });
     return true;
   }
-  const expectTaken = ({ ran }: Reaction, toggle: number, { words }: typeof cause, lead: Lead): void => {
-    if (signs.some((at) => ran.has(at))) return;
-    const when = `the first packet to endpoint ${feeder.address} after ${words}`;
-    trial.fail({
+  const expectTaken = (
+    { ran }: Reaction,
+    toggle: number,
+    { description }: typeof cause,
+    location: CodeLocation,
+  ): void => {
+    if (markers.some((at) => ran.has(at))) return;
+    const when = `the first packet to endpoint ${endpoint.address} after ${description}`;
+    test.fail({
       when,
       expected: `DATA${toggle} to be taken`,
       seen: 'it was acknowledged, and dropped as a repeat',
-      lead,
+      location,
     });
   };
-  expectTaken(first, 0, cause, cause.lead());
+  expectTaken(first, 0, cause, cause.location());
   for (let count = 0; count < FLOW_PACKETS; count++) {
-    if (feeder.send()) continue;
+    if (endpoint.send()) continue;
     if (count > 0) return true;
-    trial.fail({ expected: 'room for a packet, after a repeat that needed none', seen: 'NAKs', lead: feeder.lead });
+    test.fail({
+      expected: 'room for a packet, after a repeat that needed none',
+      seen: 'NAKs',
+      location: endpoint.location,
+    });
   }
-  for (const interlude of interludesOf(device, feeder.address)) {
+  for (const interruption of interruptionsOf(device, endpoint.address)) {
     // With DATA1 due, a toggle that is reset and one that is kept differ.
-    if (host.toggleOf(feeder.address) === 0 && !feeder.send()) return true;
-    interlude();
-    const [{ cause }, toggle] = [trial, host.toggleOf(feeder.address)];
-    const lead = cause.lead();
+    if (host.toggleOf(endpoint.address) === 0 && !endpoint.send()) return true;
+    interruption();
+    const [{ cause }, toggle] = [test, host.toggleOf(endpoint.address)];
+    const location = cause.location();
     const reaction =
-      feeder.send() ?? trial.fail({ expected: 'it to take packets as before', seen: 'none taken', lead });
-    expectTaken(reaction, toggle, cause, lead);
+      endpoint.send() ?? test.fail({ expected: 'it to take packets as before', seen: 'none taken', location });
+    expectTaken(reaction, toggle, cause, location);
   }
   return true;
 }
 
 /** It must end, well or in a stall, and leave endpoint 0 in working order. Returns whether it ended well. */
 function write(device: DeviceDriver, setup: Setup, data = payload(setup.wLength)): boolean {
-  const { host, trial } = device;
+  const { host, test } = device;
   const { stalled } = host.control(setup, data);
-  if (stalled && (setup.bmRequestType & Kind.Vendor) === 0) device.ask(GREETING);
+  if (stalled && (setup.bmRequestType & Kind.Vendor) === 0) device.ask(PROBE_REQUEST);
   else {
     // A vendor's request may well mean "leave the bus".
-    trial.wait(2);
-    if (!host.answersAt(host.address, GREETING)) {
-      trial.wait(5 * NOTICE_MS);
+    test.wait(2);
+    if (!host.answersAt(host.address, PROBE_REQUEST)) {
+      test.wait(5 * DETECTION_MS);
       device.toConfigured();
     }
   }
@@ -178,14 +187,14 @@ export const DATA_RULES: readonly DeviceRule[] = [
     section: '5.8.3',
     title: 'An OUT endpoint answers packets up to its full size',
     run(device) {
-      const { host, trial } = device;
-      for (const { bEndpointAddress: address, wMaxPacketSize } of sinksOf(device)) {
+      const { host, test } = device;
+      for (const { bEndpointAddress: address, wMaxPacketSize } of outEndpointsOf(device)) {
         for (const length of [wMaxPacketSize, 1, 0]) {
           device.configure();
           const reply = host.poll(address, wMaxPacketSize, payload(length));
           if (reply === 'ACK' || reply === 'NAK') continue;
           const expected = `an ACK or a NAK for ${length} bytes, of the ${wMaxPacketSize} that wMaxPacketSize allows`;
-          trial.fail({ expected, seen: showReply(reply), lead: host.choice(address) });
+          test.fail({ expected, seen: formatReply(reply), location: host.responseLocation(address) });
         }
       }
     },
@@ -195,8 +204,10 @@ export const DATA_RULES: readonly DeviceRule[] = [
     section: '8.6.4',
     title: 'An OUT endpoint drops a repeated packet and no other, and starts afresh at DATA0',
     run(device) {
-      const tried = sinksOf(device).map((endpoint) => tryToggle(device, new Feeder(device, endpoint)));
-      if (!tried.includes(true)) device.trial.skip('no OUT endpoint takes four packets in a row');
+      const tried = outEndpointsOf(device).map((endpoint) =>
+        testToggle(device, new OutEndpointDriver(device, endpoint)),
+      );
+      if (!tried.includes(true)) device.test.skip('no OUT endpoint takes four packets in a row');
     },
   },
   {
@@ -212,10 +223,10 @@ export const DATA_RULES: readonly DeviceRule[] = [
         data,
       );
       for (const length of [1, CONTROL_PACKET_BYTES, 20]) {
-        device.refuses(request(Recipient.Device, 0x80, 0, 0, length), 'no standard request has that number');
+        device.expectStall(request(Recipient.Device, 0x80, 0, 0, length), 'no standard request has that number');
         for (const transactions of [1, 2]) {
           device.host.control(request(Kind.Vendor, 0, 0, 0, length), payload(length), transactions);
-          device.ask(GREETING);
+          device.ask(PROBE_REQUEST);
         }
       }
       const types = [Kind.Vendor, Kind.Vendor | Recipient.Interface, Kind.Class | Recipient.Interface];

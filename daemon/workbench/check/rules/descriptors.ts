@@ -7,10 +7,10 @@ import {
   checkString,
 } from '../../../../descriptors/check.js';
 import { DescriptorType, getDescriptor } from '../../../../descriptors/setup.js';
-import { type DeviceDriver, GREETING, type Sample } from '../trial/device-driver.js';
-import { CONTROL_PACKET_BYTES, leadToByte } from '../trial/packet-host.js';
-import { ACT_MS } from '../trial/port-driver.js';
-import { showReply } from '../trial/words.js';
+import { type DeviceDriver, PROBE_REQUEST, type Sample } from '../harness/device-driver.js';
+import { CONTROL_PACKET_BYTES, locateByte } from '../harness/packet-host.js';
+import { REACTION_MS } from '../harness/port-driver.js';
+import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
 const { CONFIGURATION, STRING, DEVICE_QUALIFIER } = DescriptorType;
@@ -35,7 +35,11 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
       device.report(answer, checkDevice(answer.data));
       if (fields.bMaxPacketSize0 === CONTROL_PACKET_BYTES) return;
       const expected = `bMaxPacketSize0 ${CONTROL_PACKET_BYTES}, the size of the chip's FIFO`;
-      device.trial.fail({ expected, seen: `${fields.bMaxPacketSize0}`, lead: leadToByte(answer, PACKET_SIZE_OFFSET) });
+      device.test.fail({
+        expected,
+        seen: `${fields.bMaxPacketSize0}`,
+        location: locateByte(answer, PACKET_SIZE_OFFSET),
+      });
     },
   },
   ...(
@@ -61,7 +65,7 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     title: 'Each string that is named is there, and well formed',
     run(device) {
       device.toAddress();
-      if (device.strings.length === 0) device.trial.skip('no descriptor names a string');
+      if (device.strings.length === 0) device.test.skip('no descriptor names a string');
       for (const index of [0, ...device.strings]) {
         const answer = device.read(STRING, index, index === 0 ? 0 : device.language);
         device.report(answer, checkString(answer.data, index));
@@ -90,7 +94,7 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     run(device) {
       device.toAddress();
       const samples = device.samples.filter(fillsPackets);
-      if (samples.length === 0) device.trial.skip(`no descriptor's length is a multiple of ${CONTROL_PACKET_BYTES}`);
+      if (samples.length === 0) device.test.skip(`no descriptor's length is a multiple of ${CONTROL_PACKET_BYTES}`);
       for (const sample of samples) expectRead(device, sample, sample.bytes.length + 1);
     },
   },
@@ -99,19 +103,19 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     section: '5.5.3',
     title: 'An IN after the end of the data is stalled',
     run(device) {
-      const { host, trial } = device;
+      const { host, test } = device;
       device.toAddress();
       // No host asks for more after a short packet.
       host.control(getDescriptor(CONFIGURATION, 0, 4), undefined, 2);
-      let reply: ReturnType<typeof host.readOn>;
-      if (!trial.within(ACT_MS, () => (reply = host.readOn()) !== 'NAK') || reply !== 'STALL') {
-        trial.warn({
+      let reply: ReturnType<typeof host.extraIn>;
+      if (!test.waitUntil(REACTION_MS, () => (reply = host.extraIn()) !== 'NAK') || reply !== 'STALL') {
+        test.warn({
           expected: 'a STALL for an IN after the short packet',
-          seen: showReply(reply),
-          lead: host.choice(0),
+          seen: formatReply(reply),
+          location: host.responseLocation(0),
         });
       }
-      device.ask(GREETING);
+      device.ask(PROBE_REQUEST);
     },
   },
   {
@@ -121,10 +125,11 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     run(device) {
       device.toAddress();
       const { bcdUSB, bNumConfigurations } = device.descriptor;
-      if (bcdUSB < USB_2_0) device.refuses(getDescriptor(DEVICE_QUALIFIER, 0, 10), 'only USB 2.0 has that type');
-      device.refuses(getDescriptor(0x1f, 0, 8), 'there is no such type');
-      device.refuses(getDescriptor(CONFIGURATION, bNumConfigurations, 9), 'it has no such configuration', 'warn');
-      if (!device.strings.includes(0xfd)) device.refuses(getDescriptor(STRING, 0xfd, 8), 'nothing names that string');
+      if (bcdUSB < USB_2_0) device.expectStall(getDescriptor(DEVICE_QUALIFIER, 0, 10), 'only USB 2.0 has that type');
+      device.expectStall(getDescriptor(0x1f, 0, 8), 'there is no such type');
+      device.expectStall(getDescriptor(CONFIGURATION, bNumConfigurations, 9), 'it has no such configuration', 'warn');
+      if (!device.strings.includes(0xfd))
+        device.expectStall(getDescriptor(STRING, 0xfd, 8), 'nothing names that string');
     },
   },
   {
@@ -133,11 +138,11 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     title: 'A new SETUP ends the transfer before it',
     run(device) {
       device.toAddress();
-      const greeting = device.describedDevice.answer.data.subarray(0, GREETING.wLength);
+      const probeAnswer = device.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength);
       const { length } = device.configurations[0].answer.data;
       for (const transactions of [1, 2, 3]) {
         device.host.control(getDescriptor(CONFIGURATION, 0, length), undefined, transactions);
-        device.expect(GREETING, greeting, 'the answer to the new request');
+        device.expect(PROBE_REQUEST, probeAnswer, 'the answer to the new request');
       }
     },
   },

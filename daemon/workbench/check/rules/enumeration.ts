@@ -2,9 +2,9 @@
 import { getHubDescriptor, HUB_CLASS } from '../../../../descriptors/hub.js';
 import { CONFIGURATION_BYTES, DEVICE_BYTES } from '../../../../descriptors/parse.js';
 import { DescriptorType, getDescriptor, setAddress } from '../../../../descriptors/setup.js';
-import { type DeviceDriver, getStatus, GREETING } from '../trial/device-driver.js';
-import { GET_HUB_STATUS } from '../trial/hub-driver.js';
-import { CONTROL_PACKET_BYTES, LARGEST_PACKET_BYTES } from '../trial/packet-host.js';
+import { type DeviceDriver, getStatus, PROBE_REQUEST } from '../harness/device-driver.js';
+import { GET_HUB_STATUS } from '../harness/hub-driver.js';
+import { CONTROL_PACKET_BYTES, MAX_PACKET_BYTES } from '../harness/packet-host.js';
 import type { DeviceRule } from './rule.js';
 
 const { DEVICE, CONFIGURATION, STRING } = DescriptorType;
@@ -23,16 +23,16 @@ function learn(driver: DeviceDriver): Known {
   return {
     device: driver.describedDevice.answer.data,
     configuration: driver.configurations[0].answer.data,
-    language: driver.strings.length > 0 ? driver.given('string-descriptor', () => driver.language) : undefined,
+    language: driver.strings.length > 0 ? driver.precondition('string-descriptor', () => driver.language) : undefined,
   };
 }
 
 /** Not knowing the packet size, the host asks for 64 bytes, takes the first packet for all of it, and resets. */
 function askPacketSize(driver: DeviceDriver, { device }: Known): void {
   driver.reset();
-  driver.host.packetSize = LARGEST_PACKET_BYTES;
+  driver.host.packetSize = MAX_PACKET_BYTES;
   const first = device.subarray(0, CONTROL_PACKET_BYTES);
-  driver.expect(getDescriptor(DEVICE, 0, LARGEST_PACKET_BYTES), first, "the descriptor's first packet");
+  driver.expect(getDescriptor(DEVICE, 0, MAX_PACKET_BYTES), first, "the descriptor's first packet");
   driver.host.packetSize = CONTROL_PACKET_BYTES;
   driver.reset();
 }
@@ -82,7 +82,7 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
       const known = learn(driver);
       driver.reset();
       driver.ask(setAddress(driver.address));
-      driver.expect(GREETING, known.device.subarray(0, GREETING.wLength), "the descriptor's first packet");
+      driver.expect(PROBE_REQUEST, known.device.subarray(0, PROBE_REQUEST.wLength), "the descriptor's first packet");
       finishAsLinux(driver, known);
     },
   },

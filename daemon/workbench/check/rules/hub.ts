@@ -8,28 +8,28 @@ import {
   setPortFeature,
 } from '../../../../descriptors/hub.js';
 import { Feature, Kind, Recipient, request } from '../../../../descriptors/setup.js';
-import { feature } from '../trial/device-driver.js';
-import { GET_HUB_STATUS, type HubDriver } from '../trial/hub-driver.js';
-import { leadToByte } from '../trial/packet-host.js';
-import { ACT_MS, NO_CHANGE, NOTICE_MS } from '../trial/port-driver.js';
+import { feature } from '../harness/device-driver.js';
+import { GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
+import { locateByte } from '../harness/packet-host.js';
+import { REACTION_MS, NO_CHANGE, DETECTION_MS } from '../harness/port-driver.js';
 import type { HubRule } from './rule.js';
-import { showBytes } from '../trial/words.js';
+import { formatBytes } from '../harness/format.js';
 
 const CHARACTERISTICS_OFFSET = 3;
 
 /** Polls until the endpoint names just these ports, or NAKs if there are none. */
 function expectBitmap(hub: HubDriver, ports: readonly number[], ms: number): void {
-  const { trial } = hub;
+  const { test } = hub;
   const bits = ports.reduce((sum, port) => sum | (1 << port), 0);
   const bitmap = Array.from({ length: bitmapBytes(hub.ports.length) }, (_, index) => (bits >> (8 * index)) & 0xff);
-  const expected = ports.length > 0 ? showBytes(bitmap) : 'a NAK';
+  const expected = ports.length > 0 ? formatBytes(bitmap) : 'a NAK';
   let answer: ReturnType<HubDriver['poll']>;
-  const seen = (): string => (answer ? showBytes(answer.data) : 'a NAK');
-  if (trial.within(ms, () => ((answer = hub.poll()), seen() === expected))) return;
-  trial.fail({
+  const seen = (): string => (answer ? formatBytes(answer.data) : 'a NAK');
+  if (test.waitUntil(ms, () => ((answer = hub.poll()), seen() === expected))) return;
+  test.fail({
     expected: `${expected}, since ${ports.length > 0 ? `port ${ports.join(' and ')} has changed` : 'no change is pending'}`,
     seen: seen(),
-    lead: answer && ports.length > 0 ? leadToByte(answer, 0) : trial.cause.lead(),
+    location: answer && ports.length > 0 ? locateByte(answer, 0) : test.cause.location(),
   });
 }
 
@@ -38,12 +38,12 @@ export const HUB_RULES: readonly HubRule[] = [
     id: 'hub-descriptor',
     section: '11.15.2.1',
     title: 'The hub descriptor is well formed',
-    run({ device, described, protection, trial }) {
+    run({ device, described, protection, test }) {
       device.report(described, checkHub(described.data));
       if (protection !== 'none' || !device.isSelfPowered) return;
       const expected = 'over-current protection, which only a bus-powered hub may lack';
-      const lead = leadToByte(described, CHARACTERISTICS_OFFSET);
-      trial.warn({ when: described.asked, expected, seen: 'none in wHubCharacteristics', lead });
+      const location = locateByte(described, CHARACTERISTICS_OFFSET);
+      test.warn({ when: described.asked, expected, seen: 'none in wHubCharacteristics', location });
     },
   },
   {
@@ -70,7 +70,8 @@ export const HUB_RULES: readonly HubRule[] = [
     section: '11.16.2.6',
     title: 'Each port has a status, and starts with nothing to report',
     run({ ports }) {
-      for (const port of ports) port.shows({ PORT_ENABLE: 0, PORT_SUSPEND: 0, PORT_RESET: 0, C_PORT_RESET: 0 }, 0);
+      for (const port of ports)
+        port.expectStatus({ PORT_ENABLE: 0, PORT_SUSPEND: 0, PORT_RESET: 0, C_PORT_RESET: 0 }, 0);
     },
   },
   {
@@ -79,14 +80,14 @@ export const HUB_RULES: readonly HubRule[] = [
     title: 'A port, feature or request that does not exist is refused',
     run({ device, ports }) {
       for (const port of [0, ports.length + 1]) {
-        device.refuses(getPortStatus(port), 'there is no such port');
-        device.refuses(setPortFeature(port, PortFeature.PORT_POWER), 'there is no such port');
-        device.refuses(clearPortFeature(port, PortFeature.PORT_POWER), 'there is no such port');
+        device.expectStall(getPortStatus(port), 'there is no such port');
+        device.expectStall(setPortFeature(port, PortFeature.PORT_POWER), 'there is no such port');
+        device.expectStall(clearPortFeature(port, PortFeature.PORT_POWER), 'there is no such port');
       }
-      device.refuses(setPortFeature(1, 0x30), 'there is no such feature');
-      device.refuses(clearPortFeature(1, 0x30), 'there is no such feature');
-      device.refuses(feature(false, Kind.Class, 0x30), 'there is no such feature');
-      device.refuses(request(Kind.Class | Recipient.Other, 0x30, 0, 1), 'there is no such request');
+      device.expectStall(setPortFeature(1, 0x30), 'there is no such feature');
+      device.expectStall(clearPortFeature(1, 0x30), 'there is no such feature');
+      device.expectStall(feature(false, Kind.Class, 0x30), 'there is no such feature');
+      device.expectStall(request(Kind.Class | Recipient.Other, 0x30, 0, 1), 'there is no such request');
     },
   },
   {
@@ -95,18 +96,18 @@ export const HUB_RULES: readonly HubRule[] = [
     title: 'The status change endpoint names the ports that have changed, for as long as they have',
     run(hub) {
       const receptacles = hub.powerUp();
-      expectBitmap(hub, [], ACT_MS);
+      expectBitmap(hub, [], REACTION_MS);
       const changed: number[] = [];
       for (const receptacle of receptacles) {
         receptacle.plug();
         changed.push(receptacle.number);
-        expectBitmap(hub, changed, NOTICE_MS);
-        expectBitmap(hub, changed, ACT_MS);
+        expectBitmap(hub, changed, DETECTION_MS);
+        expectBitmap(hub, changed, REACTION_MS);
       }
       for (const receptacle of receptacles) {
         receptacle.clear('C_PORT_CONNECTION');
         changed.shift();
-        expectBitmap(hub, changed, ACT_MS);
+        expectBitmap(hub, changed, REACTION_MS);
       }
     },
   },
@@ -117,14 +118,14 @@ export const HUB_RULES: readonly HubRule[] = [
     run(hub) {
       for (const receptacle of hub.powerUp()) {
         receptacle.plug();
-        hub.device.given('port-connect', () => receptacle.shows({ C_PORT_CONNECTION: 1 }, NOTICE_MS));
-        receptacle.stays({ C_PORT_CONNECTION: 1 });
+        hub.device.precondition('port-connect', () => receptacle.expectStatus({ C_PORT_CONNECTION: 1 }, DETECTION_MS));
+        receptacle.expectStableStatus({ C_PORT_CONNECTION: 1 });
         receptacle.set('PORT_RESET');
-        hub.device.given('port-reset', () => receptacle.shows({ C_PORT_RESET: 1 }, NOTICE_MS));
+        hub.device.precondition('port-reset', () => receptacle.expectStatus({ C_PORT_RESET: 1 }, DETECTION_MS));
         receptacle.clear('C_PORT_CONNECTION');
-        receptacle.shows({ C_PORT_CONNECTION: 0, C_PORT_RESET: 1, PORT_CONNECTION: 1 });
+        receptacle.expectStatus({ C_PORT_CONNECTION: 0, C_PORT_RESET: 1, PORT_CONNECTION: 1 });
         receptacle.clear('C_PORT_RESET');
-        receptacle.shows({ ...NO_CHANGE, PORT_CONNECTION: 1, PORT_ENABLE: 1 });
+        receptacle.expectStatus({ ...NO_CHANGE, PORT_CONNECTION: 1, PORT_ENABLE: 1 });
       }
     },
   },
@@ -133,15 +134,15 @@ export const HUB_RULES: readonly HubRule[] = [
     section: '11.10',
     title: 'A reset of the hub turns its ports off',
     run(hub) {
-      const { device, trial } = hub;
+      const { device, test } = hub;
       const [receptacle] = hub.powerUp();
       receptacle.bringUp();
       device.toAddress();
       if (hub.switching !== 'none') receptacle.expectPower(false);
-      const { cause } = trial;
+      const { cause } = test;
       device.configure();
-      trial.cause = cause;
-      receptacle.shows({ PORT_ENABLE: 0, ...(hub.switching !== 'none' && { PORT_POWER: 0 }) });
+      test.cause = cause;
+      receptacle.expectStatus({ PORT_ENABLE: 0, ...(hub.switching !== 'none' && { PORT_POWER: 0 }) });
     },
   },
   {
@@ -149,23 +150,23 @@ export const HUB_RULES: readonly HubRule[] = [
     section: '11.9',
     title: 'A plug-in wakes a suspended host, if the host has allowed that',
     run(hub) {
-      const { device, trial } = hub;
-      const { bus } = trial.bench.machine;
-      if (!device.offersWakeup) trial.skip('the hub does not offer remote wake-up');
+      const { device, test } = hub;
+      const { bus } = test.bench.machine;
+      if (!device.offersWakeup) test.skip('the hub does not offer remote wake-up');
       const [receptacle] = hub.powerUp();
       for (const allowed of [false, true, false]) {
-        device.given('remote-wakeup', () =>
+        device.precondition('remote-wakeup', () =>
           device.ask(feature(allowed, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
         );
         device.upstream.suspend();
-        trial.wait(2 * ACT_MS);
+        test.wait(2 * REACTION_MS);
         const before = bus.remoteWakeups;
         receptacle.plug();
-        if (trial.within(NOTICE_MS, () => bus.remoteWakeups > before) !== allowed) {
+        if (test.waitUntil(DETECTION_MS, () => bus.remoteWakeups > before) !== allowed) {
           const [expected, seen] = allowed
             ? ['a remote wake-up', 'none']
             : ['none, as it is not allowed', 'a remote wake-up'];
-          trial.fail({ expected, seen, lead: trial.cause.lead() });
+          test.fail({ expected, seen, location: test.cause.location() });
         }
         device.upstream.resume();
         receptacle.connect();
@@ -185,7 +186,7 @@ export const HUB_RULES: readonly HubRule[] = [
       port.suspend();
       port.resume();
       port.clear('PORT_ENABLE');
-      port.shows({ PORT_ENABLE: 0, PORT_CONNECTION: 1 });
+      port.expectStatus({ PORT_ENABLE: 0, PORT_CONNECTION: 1 });
     },
   },
 ];

@@ -26,12 +26,12 @@ import {
   GET_CONFIGURATION,
   getInterface,
   getStatus,
-  GREETING,
+  PROBE_REQUEST,
   halt,
   hasToggle,
   setInterface,
-} from '../trial/device-driver.js';
-import { GET_HUB_STATUS } from '../trial/hub-driver.js';
+} from '../harness/device-driver.js';
+import { GET_HUB_STATUS } from '../harness/hub-driver.js';
 import type { DeviceRule } from './rule.js';
 
 const HIGH_BYTE = 0x100;
@@ -56,7 +56,7 @@ function mistyped(setup: Setup, recipients: readonly number[]): Case[] {
   ];
 }
 
-function beyond(setup: Setup, field: 'wValue' | 'wIndex'): Case {
+function withHighByte(setup: Setup, field: 'wValue' | 'wIndex'): Case {
   return [
     { ...setup, [field]: setup[field] | HIGH_BYTE },
     `${field} ${hex(setup[field] | HIGH_BYTE, 4)} names nothing`,
@@ -71,18 +71,18 @@ function standardCases(device: DeviceDriver): Case[] {
   return [
     ...mistyped(getStatus(), [Other]),
     // Classes ask an interface or an endpoint for their own descriptors.
-    ...mistyped(GREETING, [Other]),
+    ...mistyped(PROBE_REQUEST, [Other]),
     ...mistyped(GET_CONFIGURATION, [Interface, Endpoint, Other]),
     ...mistyped(setConfiguration(device.configuration.bConfigurationValue), [Interface, Endpoint, Other]),
-    ...wakeups.flatMap((setup) => [...mistyped(setup, [Interface, Endpoint, Other]), beyond(setup, 'wValue')]),
+    ...wakeups.flatMap((setup) => [...mistyped(setup, [Interface, Endpoint, Other]), withHighByte(setup, 'wValue')]),
     ...halts.flatMap((setup): Case[] => [
       ...mistyped(setup, [Device, Interface, Other]),
-      beyond(setup, 'wValue'),
-      beyond(setup, 'wIndex'),
+      withHighByte(setup, 'wValue'),
+      withHighByte(setup, 'wIndex'),
       [{ ...setup, wValue: Feature.DEVICE_REMOTE_WAKEUP }, 'an endpoint has no such feature'],
     ]),
-    beyond(getStatus(Interface), 'wIndex'),
-    beyond(getStatus(Endpoint), 'wIndex'),
+    withHighByte(getStatus(Interface), 'wIndex'),
+    withHighByte(getStatus(Endpoint), 'wIndex'),
   ];
 }
 
@@ -93,27 +93,27 @@ function hubCases(): Case[] {
   const descriptor = getHubDescriptor(9);
   return [
     ...[GET_HUB_STATUS, getPortStatus(1), clear, ...writes].flatMap((setup) => mistyped(setup, recipients)),
-    ...[getPortStatus(1), ...writes].map((setup) => beyond(setup, 'wIndex')),
-    ...[clear, ...writes].map((setup) => beyond(setup, 'wValue')),
+    ...[getPortStatus(1), ...writes].map((setup) => withHighByte(setup, 'wIndex')),
+    ...[clear, ...writes].map((setup) => withHighByte(setup, 'wValue')),
     [{ ...descriptor, wValue: descriptor.wValue + HIGH_BYTE }, 'there is no such type'],
     [{ ...descriptor, bRequest: Request.GET_CONFIGURATION }, 'the class has no such request'],
   ];
 }
 
 /** With each, the one answer other than a stall that makes sense, if there is just one. */
-function openCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
+function unspecifiedCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
   const { Device, Endpoint } = Recipient;
   const stray = (setup: Setup): [Setup][] =>
     (['wValue', 'wIndex'] as const).flatMap((field) =>
       [1, HIGH_BYTE].map((bit): [Setup] => [{ ...setup, [field]: setup[field] ^ bit }]),
     );
-  const standard: ReturnType<typeof openCases> = [
+  const standard: ReturnType<typeof unspecifiedCases> = [
     ...[getStatus(), GET_CONFIGURATION].flatMap(stray),
     [getStatus(Endpoint, DIRECTION_IN), [0, 0]],
     [halt(false, 0)],
     [request(Device, Request.SET_DESCRIPTOR, DescriptorType.DEVICE << 8)],
     [{ ...GET_CONFIGURATION, wLength: 0 }, []],
-    [{ ...GREETING, wLength: 0 }, []],
+    [{ ...PROBE_REQUEST, wLength: 0 }, []],
   ];
   if (!device.host.isHub) return standard;
   const descriptor = getHubDescriptor(9);
@@ -123,22 +123,24 @@ function openCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
     [getInterface(0), [0]],
     [setInterface(0, 0)],
     // As hosts for USB 1.0 ask.
-    [{ ...descriptor, wValue: 0 }, device.given('hub-descriptor', () => device.ask(descriptor)).data],
+    [{ ...descriptor, wValue: 0 }, device.precondition('hub-descriptor', () => device.ask(descriptor)).data],
     [setPortFeature(1, PortFeature.PORT_ENABLE)],
   ];
 }
 
-const OPEN_RULE: DeviceRule = {
+const UNSPECIFIED_RULE: DeviceRule = {
   id: 'open-request',
   section: '9.4',
   title: 'A request whose answer USB 1.1 leaves open is answered or stalled, and does no harm',
   run(device) {
-    const { host, trial } = device;
+    const { host, test } = device;
     device.toConfigured();
     const { bConfigurationValue } = device.configuration;
-    device.given('get-configuration', () => device.expect(GET_CONFIGURATION, [bConfigurationValue], 'what was set'));
-    for (const [setup, bytes] of openCases(device)) {
-      const isHarmless = trial.leniently(() => {
+    device.precondition('get-configuration', () =>
+      device.expect(GET_CONFIGURATION, [bConfigurationValue], 'what was set'),
+    );
+    for (const [setup, bytes] of unspecifiedCases(device)) {
+      const isHarmless = test.withWarningsOnly(() => {
         const answer = host.control(setup);
         if (bytes && !answer.stalled) device.expect(setup, bytes, 'or a stall', answer);
         device.expect(GET_CONFIGURATION, [bConfigurationValue], 'as before');
@@ -155,9 +157,9 @@ const MALFORMED_RULE: DeviceRule = {
   run(device) {
     device.toConfigured();
     for (const [setup, because] of [...standardCases(device), ...(device.host.isHub ? hubCases() : [])]) {
-      if (!device.trial.leniently(() => device.refuses(setup, because))) device.toConfigured();
+      if (!device.test.withWarningsOnly(() => device.expectStall(setup, because))) device.toConfigured();
     }
   },
 };
 
-export const MALFORMED_RULES = [MALFORMED_RULE, OPEN_RULE];
+export const MALFORMED_RULES = [MALFORMED_RULE, UNSPECIFIED_RULE];

@@ -1,16 +1,23 @@
 /** Each downstream port, through all its states (USB 1.1, 11.5), as the host sees it and as its device does. */
 import { HubFeature } from '../../../../descriptors/hub.js';
 import { Kind } from '../../../../descriptors/setup.js';
-import { RESUME, suspend } from '../explore/bus-moves.js';
-import type { Step } from '../explore/move.js';
+import { RESUME, suspend } from '../explore/bus-actions.js';
+import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
-import { Scene } from '../explore/scene.js';
-import { feature } from '../trial/device-driver.js';
-import { GET_HUB_STATUS, HubDriver } from '../trial/hub-driver.js';
-import { ACT_MS, BABBLE_MS, leadToStatus, NO_CHANGE, NOTICE_MS, type ReceptacleDriver } from '../trial/port-driver.js';
+import { Fixture } from '../explore/fixture.js';
+import { feature } from '../harness/device-driver.js';
+import { GET_HUB_STATUS, HubDriver } from '../harness/hub-driver.js';
+import {
+  REACTION_MS,
+  BABBLE_MS,
+  locateStatus,
+  NO_CHANGE,
+  DETECTION_MS,
+  type ReceptacleDriver,
+} from '../harness/port-driver.js';
 import type { HubRule } from './rule.js';
-import { type Level, LineLog } from '../trial/signals.js';
-import { showBytes } from '../trial/words.js';
+import { type Level, LineLog } from '../harness/signals.js';
+import { formatBytes } from '../harness/format.js';
 
 /** A device signals resume for 1 to 15 ms. */
 const WAKE_MS = 5;
@@ -22,28 +29,31 @@ function onEach(work: (receptacle: ReceptacleDriver, hub: HubDriver) => void): H
 /** Has the host resume a device of each speed. `judge` gets the level that follows each K. */
 function resumeEach(
   receptacle: ReceptacleDriver,
-  { device, trial }: HubDriver,
-  judge: (lines: LineLog, eop: Level) => void,
+  { device, test }: HubDriver,
+  verify: (lines: LineLog, eop: Level) => void,
 ): void {
-  const lines = new LineLog(trial, receptacle.receptacle);
+  const lines = new LineLog(test, receptacle.receptacle);
   for (const speed of ['full', 'low'] as const) {
-    device.given(speed === 'low' ? 'port-speed' : 'port-reset', () => (receptacle.attach(speed), receptacle.enable()));
-    device.given('port-suspend', () => receptacle.suspend());
+    device.precondition(
+      speed === 'low' ? 'port-speed' : 'port-reset',
+      () => (receptacle.attach(speed), receptacle.enable()),
+    );
+    device.precondition('port-suspend', () => receptacle.suspend());
     lines.clear();
-    judge(
+    verify(
       lines,
-      device.given('port-resume', () => (receptacle.resume(), lines.expectResume(speed === 'low'))),
+      device.precondition('port-resume', () => (receptacle.resume(), lines.expectResume(speed === 'low'))),
     );
     receptacle.detach();
   }
 }
 
-function expectHubOverCurrent({ device, trial }: HubDriver, active: boolean): void {
+function expectHubOverCurrent({ device, test }: HubDriver, active: boolean): void {
   let answer = device.ask(GET_HUB_STATUS);
   const holds = (): boolean => (answer.data[0] & 2) === (active ? 2 : 0) && (answer.data[2] & 2) !== 0;
-  if (!trial.within(NOTICE_MS, () => ((answer = device.ask(GET_HUB_STATUS)), holds()), 4)) {
+  if (!test.waitUntil(DETECTION_MS, () => ((answer = device.ask(GET_HUB_STATUS)), holds()), 4)) {
     const expected = `the hub's over-current bit ${active ? 'set' : 'clear'}, and its change bit set`;
-    trial.fail({ expected, seen: showBytes(answer.data), lead: leadToStatus(trial, answer, 0) });
+    test.fail({ expected, seen: formatBytes(answer.data), location: locateStatus(test, answer, 0) });
   }
   device.ask(feature(false, Kind.Class, HubFeature.C_HUB_OVER_CURRENT));
 }
@@ -57,17 +67,17 @@ export const PORT_RULES: readonly HubRule[] = [
       const { receptacles, switching } = hub;
       if (switching === 'none') return hub.powerAll();
       for (const receptacle of receptacles) {
-        receptacle.shows({ PORT_POWER: 0 }, 0);
+        receptacle.expectStatus({ PORT_POWER: 0 }, 0);
         receptacle.expectPower(false);
       }
       for (const receptacle of receptacles) {
         receptacle.set('PORT_POWER');
-        receptacle.shows({ PORT_POWER: 1 });
+        receptacle.expectStatus({ PORT_POWER: 1 });
         receptacle.expectPower(true);
         const apart = receptacles.filter(({ powerPin }) => switching === 'by port' && powerPin !== receptacle.powerPin);
         for (const other of apart) other.expectPower(false);
         receptacle.clear('PORT_POWER');
-        receptacle.shows({ PORT_POWER: 0, PORT_CONNECTION: 0 });
+        receptacle.expectStatus({ PORT_POWER: 0, PORT_CONNECTION: 0 });
         receptacle.expectPower(false);
       }
     },
@@ -78,7 +88,7 @@ export const PORT_RULES: readonly HubRule[] = [
     title: 'A new device is reported, and gets no traffic until its reset',
     run: onEach((receptacle) => {
       receptacle.attach();
-      receptacle.stays({ PORT_CONNECTION: 1, PORT_ENABLE: 0, C_PORT_CONNECTION: 0 });
+      receptacle.expectStableStatus({ PORT_CONNECTION: 1, PORT_ENABLE: 0, C_PORT_CONNECTION: 0 });
       receptacle.expectTraffic(false);
     }),
   },
@@ -88,13 +98,13 @@ export const PORT_RULES: readonly HubRule[] = [
     title: 'A reset enables a port that has a device, and no other',
     run: onEach((receptacle) => {
       receptacle.set('PORT_RESET');
-      receptacle.stays({ PORT_ENABLE: 0 }, 3 * ACT_MS);
+      receptacle.expectStableStatus({ PORT_ENABLE: 0 }, 3 * REACTION_MS);
       receptacle.acknowledge('C_PORT_RESET');
       receptacle.attach();
       // The second time, from the enabled state.
       for (let count = 0; count < 2; count++) {
         receptacle.enable();
-        receptacle.stays({ ...NO_CHANGE, PORT_CONNECTION: 1, PORT_ENABLE: 1 });
+        receptacle.expectStableStatus({ ...NO_CHANGE, PORT_CONNECTION: 1, PORT_ENABLE: 1 });
         receptacle.expectTraffic(true);
       }
     }),
@@ -103,10 +113,10 @@ export const PORT_RULES: readonly HubRule[] = [
     id: 'reset-length',
     section: '7.1.7.3',
     title: "A port's reset lasts 10 to 20 ms",
-    run: onEach((receptacle, { device, trial }) => {
+    run: onEach((receptacle, { device, test }) => {
       receptacle.attach();
-      const lines = new LineLog(trial, receptacle.receptacle);
-      device.given('port-reset', () => receptacle.enable());
+      const lines = new LineLog(test, receptacle.receptacle);
+      device.precondition('port-reset', () => receptacle.enable());
       lines.expectReset();
     }),
   },
@@ -118,7 +128,7 @@ export const PORT_RULES: readonly HubRule[] = [
       for (const speed of ['low', 'full'] as const) {
         receptacle.attach(speed);
         receptacle.enable();
-        receptacle.shows({ PORT_LOW_SPEED: speed === 'low' ? 1 : 0 });
+        receptacle.expectStatus({ PORT_LOW_SPEED: speed === 'low' ? 1 : 0 });
         receptacle.expectTraffic(true);
         receptacle.detach();
       }
@@ -131,8 +141,8 @@ export const PORT_RULES: readonly HubRule[] = [
     run: onEach((receptacle) => {
       receptacle.bringUp();
       receptacle.clear('PORT_ENABLE');
-      receptacle.shows({ PORT_ENABLE: 0, PORT_CONNECTION: 1 });
-      receptacle.stays(NO_CHANGE);
+      receptacle.expectStatus({ PORT_ENABLE: 0, PORT_CONNECTION: 1 });
+      receptacle.expectStableStatus(NO_CHANGE);
       receptacle.expectTraffic(false);
     }),
   },
@@ -141,11 +151,15 @@ export const PORT_RULES: readonly HubRule[] = [
     section: '11.5.2',
     title: "A device's going is reported, in every state",
     run: onEach((receptacle, { device }) => {
-      const rest = (): void => device.given('port-suspend', () => (receptacle.bringUp(), receptacle.suspend()));
-      for (const prepare of [() => receptacle.attach(), () => receptacle.bringUp(), rest]) {
+      const suspended = (): void =>
+        device.precondition('port-suspend', () => (receptacle.bringUp(), receptacle.suspend()));
+      for (const prepare of [() => receptacle.attach(), () => receptacle.bringUp(), suspended]) {
         prepare();
         receptacle.unplug();
-        receptacle.shows({ PORT_CONNECTION: 0, PORT_ENABLE: 0, PORT_SUSPEND: 0, C_PORT_CONNECTION: 1 }, NOTICE_MS);
+        receptacle.expectStatus(
+          { PORT_CONNECTION: 0, PORT_ENABLE: 0, PORT_SUSPEND: 0, C_PORT_CONNECTION: 1 },
+          DETECTION_MS,
+        );
         receptacle.detach();
       }
     }),
@@ -157,7 +171,7 @@ export const PORT_RULES: readonly HubRule[] = [
     run: onEach((receptacle) => {
       receptacle.bringUp();
       receptacle.suspend();
-      receptacle.stays({ PORT_SUSPEND: 1, C_PORT_SUSPEND: 0 });
+      receptacle.expectStableStatus({ PORT_SUSPEND: 1, C_PORT_SUSPEND: 0 });
       receptacle.expectTraffic(false);
     }),
   },
@@ -179,7 +193,7 @@ export const PORT_RULES: readonly HubRule[] = [
     title: "A device's remote wake-up resumes its port",
     run: onEach((receptacle, { device }) => {
       receptacle.bringUp();
-      device.given('port-suspend', () => receptacle.suspend());
+      device.precondition('port-suspend', () => receptacle.suspend());
       receptacle.driveK(WAKE_MS, 'a remote wake-up');
       receptacle.finish({ PORT_SUSPEND: 0, PORT_ENABLE: 1 }, 'C_PORT_SUSPEND');
       receptacle.expectTraffic(true);
@@ -192,7 +206,7 @@ export const PORT_RULES: readonly HubRule[] = [
     run: onEach((receptacle) => {
       receptacle.bringUp();
       receptacle.driveK(BABBLE_MS, 'babble');
-      receptacle.shows({ PORT_ENABLE: 0, C_PORT_ENABLE: 1, PORT_CONNECTION: 1 }, NOTICE_MS);
+      receptacle.expectStatus({ PORT_ENABLE: 0, C_PORT_ENABLE: 1, PORT_CONNECTION: 1 }, DETECTION_MS);
       receptacle.expectTraffic(false);
     }),
   },
@@ -201,26 +215,26 @@ export const PORT_RULES: readonly HubRule[] = [
     section: '11.13.5',
     title: 'Over-current turns a port off and is reported, and so is its end',
     run(hub) {
-      const { protection, trial } = hub;
-      if (protection === 'none') trial.skip('the hub reports no over-current');
+      const { protection, test } = hub;
+      if (protection === 'none') test.skip('the hub reports no over-current');
       const receptacles = hub.powerUp().filter(({ sensePin }) => sensePin !== 'none');
-      if (receptacles.length === 0) trial.skip('the board has no over-current sensor');
+      if (receptacles.length === 0) test.skip('the board has no over-current sensor');
       for (const receptacle of receptacles) {
         receptacle.bringUp();
         for (const active of [true, false]) {
-          receptacle.overload(active);
-          const { cause } = trial;
+          receptacle.setOverCurrent(active);
+          const { cause } = test;
           if (protection === 'together') expectHubOverCurrent(hub, active);
           else {
-            receptacle.shows({ PORT_OVER_CURRENT: active ? 1 : 0, C_PORT_OVER_CURRENT: 1 }, NOTICE_MS);
+            receptacle.expectStatus({ PORT_OVER_CURRENT: active ? 1 : 0, C_PORT_OVER_CURRENT: 1 }, DETECTION_MS);
             receptacle.acknowledge('C_PORT_OVER_CURRENT');
           }
-          trial.cause = cause;
-          receptacle.shows({ PORT_POWER: 0, PORT_ENABLE: 0 });
+          test.cause = cause;
+          receptacle.expectStatus({ PORT_POWER: 0, PORT_ENABLE: 0 });
           if (hub.switching !== 'none') receptacle.expectPower(false);
         }
         hub.powerAll();
-        receptacle.shows({ PORT_CONNECTION: 1 }, NOTICE_MS);
+        receptacle.expectStatus({ PORT_CONNECTION: 1 }, DETECTION_MS);
         receptacle.detach();
       }
     },
@@ -230,23 +244,26 @@ export const PORT_RULES: readonly HubRule[] = [
     section: '11.5',
     title: 'What happens on one port, or a suspend of the bus, leaves the other ports as they were',
     run(hub) {
-      const scene = new Scene(hub.device, () => new HubDriver(hub.device, hub.findLayout));
-      const ports = scene.ports.filter(({ pins }) => pins).map((port) => ({ port, steps: new PortSteps(port.number) }));
+      const fixture = new Fixture(hub.device, () => new HubDriver(hub.device, hub.findLayout));
+      const ports = fixture.ports
+        .filter(({ pins }) => pins)
+        .map((port) => ({ port, steps: new PortSteps(port.number) }));
       const play = (...steps: Step[]): void => {
         for (const step of steps) {
-          step.play(scene);
-          if (!scene.suspension) for (const { port } of ports) port.awaitEnd();
-          scene.look();
+          step.play(fixture);
+          if (!fixture.suspension) for (const { port } of ports) port.awaitEnd();
+          fixture.verify();
         }
       };
       for (const { port, steps } of ports) play(steps.plug(port.number % 2 ? 'full' : 'low'), steps.reset());
       // The others are all enabled, and then all suspended.
-      for (const rest of [false, true]) {
+      for (const suspended of [false, true]) {
         for (const { port, steps } of ports) {
           play(steps.suspend(true), steps.suspend(false), steps.babble(), steps.reset(), steps.disable());
-          play(suspend(2 * ACT_MS), RESUME, steps.unplug(), steps.plug(port.number % 2 ? 'low' : 'full'));
-          if (hub.switching !== 'none' && scene.gangOf(port).length === 1) play(steps.power(false), steps.power(true));
-          play(steps.reset(), steps.acknowledgeAll(), steps.suspend(rest));
+          play(suspend(2 * REACTION_MS), RESUME, steps.unplug(), steps.plug(port.number % 2 ? 'low' : 'full'));
+          if (hub.switching !== 'none' && fixture.gangOf(port).length === 1)
+            play(steps.power(false), steps.power(true));
+          play(steps.reset(), steps.acknowledgeAll(), steps.suspend(suspended));
         }
         for (const { steps } of ports) play(steps.suspend(true));
       }

@@ -2,18 +2,18 @@
 import { CYCLES_PER_US } from '../../../../chip/clock.js';
 import { DescriptorType, Feature, getDescriptor, Recipient, setConfiguration } from '../../../../descriptors/setup.js';
 import { CONTROL_PAUSE_CYCLES } from '../../../machine/controller/transactions.js';
-import { RESUME, suspend } from '../explore/bus-moves.js';
-import type { Step } from '../explore/move.js';
+import { RESUME, suspend } from '../explore/bus-actions.js';
+import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
-import { Scene, SUSPEND_MS } from '../explore/scene.js';
-import { feature, GET_CONFIGURATION, GREETING } from '../trial/device-driver.js';
-import { HubDriver } from '../trial/hub-driver.js';
+import { Fixture, SUSPEND_MS } from '../explore/fixture.js';
+import { feature, GET_CONFIGURATION, PROBE_REQUEST } from '../harness/device-driver.js';
+import { HubDriver } from '../harness/hub-driver.js';
 import type { DeviceRule, HubRule } from './rule.js';
 
 /** From the two bit times that must lie between packets. */
-const SETUP_GAP_CYCLES = { least: 2, step: 3 * CYCLES_PER_US } as const;
+const SETUP_GAP_CYCLES = { min: 2, step: 3 * CYCLES_PER_US } as const;
 /** How long before the chip would sleep. Firmware's last look at the ports is near the start of this list. */
-const LEADS_US = [3, 5, 8, 12, 18, 26, 36, 50, 80];
+const HEAD_STARTS_US = [3, 5, 8, 12, 18, 26, 36, 50, 80];
 /** Firmware counts idle time by the chip's timer, whose slower interrupt has this period. */
 const TICK_CYCLES = 1024 * CYCLES_PER_US;
 
@@ -23,16 +23,16 @@ export const SETUP_RULES: readonly DeviceRule[] = [
     section: '8.7.1',
     title: 'A SETUP with a bad CRC is not acted on',
     run(device) {
-      const { host, trial } = device;
+      const { host, test } = device;
       device.toConfigured();
       const expectConfigured = (): void =>
         device.expect(GET_CONFIGURATION, [device.configuration.bConfigurationValue], 'as before');
-      device.given('get-configuration', expectConfigured);
-      trial.act('a SET_CONFIGURATION 0 with a bad CRC');
-      host.beginOnly(setConfiguration(0), { damaged: true });
-      trial.wait(2);
+      device.precondition('get-configuration', expectConfigured);
+      test.noteEvent('a SET_CONFIGURATION 0 with a bad CRC');
+      host.sendSetupOnly(setConfiguration(0), { damaged: true });
+      test.wait(2);
       // The host sends it again, so the harm is done only if the damage made another request of it.
-      trial.leniently(expectConfigured);
+      test.withWarningsOnly(expectConfigured);
     },
   },
   {
@@ -40,66 +40,64 @@ export const SETUP_RULES: readonly DeviceRule[] = [
     section: '5.5.5',
     title: 'A SETUP that comes while the last is being read gets its own answer',
     run(device) {
-      const { host, trial } = device;
+      const { host, test } = device;
       device.toConfigured();
-      const greeting = device.describedDevice.answer.data.subarray(0, GREETING.wLength);
+      const probeAnswer = device.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength);
       const overtake = (pauseCycles: number): void => {
-        host.beginOnly(getDescriptor(DescriptorType.CONFIGURATION, 0, 2), { pauseCycles });
-        device.expect(GREETING, greeting, 'the answer to the second of two SETUPs');
+        host.sendSetupOnly(getDescriptor(DescriptorType.CONFIGURATION, 0, 2), { pauseCycles });
+        device.expect(PROBE_REQUEST, probeAnswer, 'the answer to the second of two SETUPs');
       };
-      for (
-        let cycles: number = SETUP_GAP_CYCLES.least;
-        cycles < CONTROL_PAUSE_CYCLES;
-        cycles += SETUP_GAP_CYCLES.step
-      ) {
-        if (!trial.leniently(() => overtake(cycles))) return;
+      for (let cycles: number = SETUP_GAP_CYCLES.min; cycles < CONTROL_PAUSE_CYCLES; cycles += SETUP_GAP_CYCLES.step) {
+        if (!test.withWarningsOnly(() => overtake(cycles))) return;
       }
     },
   },
 ];
 
 /** Suspends the bus at one phase of the chip's timer, so that the chip falls asleep after the same time. */
-function suspendInStep(scene: Scene): void {
-  const { trial } = scene;
+function suspendInStep(fixture: Fixture): void {
+  const { test } = fixture;
   suspend(0, true, () => {
-    trial.waitCycles(TICK_CYCLES - (trial.chip.timer.cycles % TICK_CYCLES));
-    scene.device.driver.ask(GET_CONFIGURATION);
-  }).play(scene);
+    test.waitCycles(TICK_CYCLES - (test.chip.timer.cycles % TICK_CYCLES));
+    fixture.device.driver.ask(GET_CONFIGURATION);
+  }).play(fixture);
 }
 
 export const SLEEP_RULE: HubRule = {
   id: 'falling-asleep',
   section: '11.9',
   title: 'What happens on a port just as the chip suspends is not lost',
-  run({ device, findLayout, trial }) {
-    const scene = new Scene(device, () => new HubDriver(device, findLayout));
-    const { power } = trial.chip;
-    const port = scene.ports.find(({ pins }) => pins)!;
+  run({ device, findLayout, test }) {
+    const fixture = new Fixture(device, () => new HubDriver(device, findLayout));
+    const { power } = test.chip;
+    const port = fixture.ports.find(({ pins }) => pins)!;
     const steps = new PortSteps(port.number);
-    if (!device.offersWakeup) trial.skip('the hub does not offer remote wake-up');
-    device.given('remote-wakeup', () => device.ask(feature(true, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)));
-    scene.device.mayWake = true;
+    if (!device.offersWakeup) test.skip('the hub does not offer remote wake-up');
+    device.precondition('remote-wakeup', () =>
+      device.ask(feature(true, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
+    );
+    fixture.device.mayWake = true;
     let sleptAt = 0;
-    power.changed.listen(() => power.asleep && (sleptAt = trial.now));
+    power.changed.listen(() => power.asleep && (sleptAt = test.now));
 
-    const race = (step: Step, leadUs: number): void => {
-      suspendInStep(scene);
-      const began = trial.now;
-      if (!trial.within(SUSPEND_MS, () => power.asleep)) trial.skip('the chip does not suspend');
+    const race = (step: Step, headStartUs: number): void => {
+      suspendInStep(fixture);
+      const began = test.now;
+      if (!test.waitUntil(SUSPEND_MS, () => power.asleep)) test.skip('the chip does not suspend');
       const cycles = sleptAt - began;
-      RESUME.play(scene);
-      suspendInStep(scene);
-      trial.waitCycles(cycles - leadUs * CYCLES_PER_US);
-      step.play(scene);
-      scene.followBus();
-      scene.finish();
+      RESUME.play(fixture);
+      suspendInStep(fixture);
+      test.waitCycles(cycles - headStartUs * CYCLES_PER_US);
+      step.play(fixture);
+      fixture.verifyWakeup();
+      fixture.finish();
     };
-    for (const leadUs of LEADS_US) {
-      race(steps.plug('full'), leadUs);
-      steps.reset().play(scene);
+    for (const headStartUs of HEAD_STARTS_US) {
+      race(steps.plug('full'), headStartUs);
+      steps.reset().play(fixture);
       port.awaitEnd();
-      race(steps.wake(2, 0), leadUs);
-      race(steps.unplug(), leadUs);
+      race(steps.wake(2, 0), headStartUs);
+      race(steps.unplug(), headStartUs);
     }
   },
 };

@@ -5,14 +5,14 @@ import {
   feature,
   getInterface,
   getStatus,
-  GREETING,
+  PROBE_REQUEST,
   halt,
   hasToggle,
   setInterface,
-} from '../trial/device-driver.js';
-import type { HubDriver } from '../trial/hub-driver.js';
-import { NOTICE_MS } from '../trial/port-driver.js';
-import { showReply } from '../trial/words.js';
+} from '../harness/device-driver.js';
+import type { HubDriver } from '../harness/hub-driver.js';
+import { DETECTION_MS } from '../harness/port-driver.js';
+import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
 const { Device, Interface, Endpoint } = Recipient;
@@ -24,24 +24,28 @@ const wakeup = (on: boolean): Setup => feature(on, Device, Feature.DEVICE_REMOTE
 
 function haltable(device: DeviceDriver): DeviceDriver['endpoints'] {
   const endpoints = device.endpoints.filter(hasToggle);
-  return endpoints.length > 0 ? endpoints : device.trial.skip('the device has no bulk or interrupt endpoint');
+  return endpoints.length > 0 ? endpoints : device.test.skip('the device has no bulk or interrupt endpoint');
 }
 
 function expectHalt(device: DeviceDriver, endpoint: number, packetSize: number, halted: boolean): void {
-  const { host, trial } = device;
+  const { host, test } = device;
   device.expect(getStatus(Endpoint, endpoint), [halted ? 1 : 0, 0], halted ? 'halted' : 'not halted');
   const reply = host.poll(endpoint, packetSize);
   if (reply !== undefined && (reply === 'STALL') === halted) return;
-  const seen = showReply(reply);
-  trial.fail({ expected: halted ? 'a STALL' : 'data or a NAK', seen, lead: host.choice(endpoint & ~DIRECTION_IN) });
+  const seen = formatReply(reply);
+  test.fail({
+    expected: halted ? 'a STALL' : 'data or a NAK',
+    seen,
+    location: host.responseLocation(endpoint & ~DIRECTION_IN),
+  });
 }
 
 /** A hub has something to send for as long as a change is pending. */
-function giveNews(hub: HubDriver): void {
+function causeChange(hub: HubDriver): void {
   const [receptacle] = hub.receptacles;
   hub.powerAll();
   receptacle.plug();
-  hub.device.given('port-connect', () => receptacle.shows({ C_PORT_CONNECTION: 1 }, NOTICE_MS));
+  hub.device.precondition('port-connect', () => receptacle.expectStatus({ C_PORT_CONNECTION: 1 }, DETECTION_MS));
 }
 
 export const REQUEST_RULES: readonly DeviceRule[] = [
@@ -66,11 +70,11 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     title: 'Each interface has a status, once the device is configured',
     run(device) {
       device.toAddress();
-      device.refuses(getStatus(Interface), UNCONFIGURED, 'warn');
+      device.expectStall(getStatus(Interface), UNCONFIGURED, 'warn');
       device.configure();
       const count = device.interfaceNumbers.length;
       for (const number of device.interfaceNumbers) device.expect(getStatus(Interface, number), [0, 0], 'all reserved');
-      device.refuses(getStatus(Interface, count), 'there is no such interface');
+      device.expectStall(getStatus(Interface, count), 'there is no such interface');
     },
   },
   {
@@ -81,10 +85,10 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
       device.toAddress();
       const addresses = device.endpoints.map(({ bEndpointAddress }) => bEndpointAddress);
       device.expect(getStatus(Endpoint, 0), [0, 0], 'not halted');
-      for (const address of addresses) device.refuses(getStatus(Endpoint, address), UNCONFIGURED);
+      for (const address of addresses) device.expectStall(getStatus(Endpoint, address), UNCONFIGURED);
       device.configure();
       for (const address of [0, ...addresses]) device.expect(getStatus(Endpoint, address), [0, 0], 'not halted');
-      device.refuses(getStatus(Endpoint, NO_SUCH_ENDPOINT), 'there is no such endpoint');
+      device.expectStall(getStatus(Endpoint, NO_SUCH_ENDPOINT), 'there is no such endpoint');
     },
   },
   {
@@ -93,8 +97,8 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     title: 'Remote wake-up can be set and cleared, if it is offered',
     run(device) {
       device.toConfigured();
-      if (!device.offersWakeup) return device.refuses(wakeup(true), 'bmAttributes does not offer it', 'warn');
-      const power = device.given('device-status', () => device.ask(getStatus())).data[0] & 1;
+      if (!device.offersWakeup) return device.expectStall(wakeup(true), 'bmAttributes does not offer it', 'warn');
+      const power = device.precondition('device-status', () => device.ask(getStatus())).data[0] & 1;
       for (const on of [true, false]) {
         device.ask(wakeup(on));
         device.expect(getStatus(), [power | (on ? 2 : 0), 0], `remote wake-up ${on ? 'on' : 'off'}`);
@@ -115,7 +119,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
           expectHalt(device, endpoint, wMaxPacketSize, false);
         }
       }
-      device.refuses(halt(true, NO_SUCH_ENDPOINT), 'there is no such endpoint');
+      device.expectStall(halt(true, NO_SUCH_ENDPOINT), 'there is no such endpoint');
     },
   },
   {
@@ -123,22 +127,22 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     section: '9.4.5',
     title: 'Clearing a halt, or configuring, starts an endpoint at DATA0',
     run(device, asHub) {
-      const { host, trial } = device;
+      const { host, test } = device;
       device.toConfigured();
       const hub = host.isHub ? asHub() : undefined;
       const [endpoint] = haltable(device).filter(({ bEndpointAddress }) => bEndpointAddress & DIRECTION_IN);
       const sends = (): boolean =>
-        trial.within(
-          NOTICE_MS,
+        test.waitUntil(
+          DETECTION_MS,
           () => typeof host.poll(endpoint.bEndpointAddress, endpoint.wMaxPacketSize) === 'object',
         );
-      if (hub) giveNews(hub);
-      if (!endpoint || !sends()) trial.skip('no endpoint sends anything by itself');
+      if (hub) causeChange(hub);
+      if (!endpoint || !sends()) test.skip('no endpoint sends anything by itself');
       // Each packet leaves the toggle at DATA1, and the host holds the next against DATA0.
-      device.given('endpoint-halt', () => device.ask(halt(false, endpoint.bEndpointAddress)));
+      device.precondition('endpoint-halt', () => device.ask(halt(false, endpoint.bEndpointAddress)));
       sends();
       device.configure();
-      if (hub) giveNews(hub);
+      if (hub) causeChange(hub);
       sends();
     },
   },
@@ -148,8 +152,8 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     title: 'Each setting of an interface can be chosen and read back',
     run(device) {
       device.toAddress();
-      if (device.host.isHub) device.trial.skip('11.16.1 leaves both requests undefined for a hub');
-      device.refuses(getInterface(0), UNCONFIGURED);
+      if (device.host.isHub) device.test.skip('11.16.1 leaves both requests undefined for a hub');
+      device.expectStall(getInterface(0), UNCONFIGURED);
       device.configure();
       const { interfaces } = device.configuration;
       for (const number of device.interfaceNumbers) {
@@ -160,9 +164,9 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
           device.ask(setInterface(number, bAlternateSetting));
           device.expect(getInterface(number), [bAlternateSetting], 'what was set');
         }
-        device.refuses(setInterface(number, settings.length), 'there is no such setting');
+        device.expectStall(setInterface(number, settings.length), 'there is no such setting');
       }
-      device.refuses(getInterface(device.interfaceNumbers.length), 'there is no such interface');
+      device.expectStall(getInterface(device.interfaceNumbers.length), 'there is no such interface');
     },
   },
   {
@@ -173,11 +177,11 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
       device.toAddress();
       for (const next of [() => device.configure(), () => {}]) {
         for (const bRequest of [2, 4, 13, 0x80, 0xff]) {
-          device.refuses(request(Device, bRequest), 'no standard request has that number');
-          device.refuses(request(DIRECTION_IN, bRequest, 0, 0, 2), 'no standard request has that number');
-          device.ask(GREETING);
+          device.expectStall(request(Device, bRequest), 'no standard request has that number');
+          device.expectStall(request(DIRECTION_IN, bRequest, 0, 0, 2), 'no standard request has that number');
+          device.ask(PROBE_REQUEST);
         }
-        device.refuses(feature(true, Device, 0x7f), 'there is no such feature');
+        device.expectStall(feature(true, Device, 0x7f), 'there is no such feature');
         next();
       }
     },

@@ -1,6 +1,6 @@
 /** A rule of USB 1.1 or of the datasheet, and how it is tried. docs/check.md lists them all. */
-import type { DeviceDriver } from '../trial/device-driver.js';
-import type { HubDriver } from '../trial/hub-driver.js';
+import type { DeviceDriver } from '../harness/device-driver.js';
+import type { HubDriver } from '../harness/hub-driver.js';
 
 export interface Rule {
   /** Users' scripts go by it, so it never changes. */

@@ -1,48 +1,49 @@
 /** A device's way through its states (USB 1.1, 9.1). */
 import { PINS } from '../../../../chip/gpio.js';
 import { Feature, Recipient, setAddress, setConfiguration } from '../../../../descriptors/setup.js';
-import { SUSPEND_MS } from '../explore/scene.js';
-import { type DeviceDriver, feature, GET_CONFIGURATION, getStatus, GREETING } from '../trial/device-driver.js';
-import { leadTo } from '../trial/tracer.js';
-import { showReply } from '../trial/words.js';
+import { SUSPEND_MS } from '../explore/fixture.js';
+import { type DeviceDriver, feature, GET_CONFIGURATION, getStatus, PROBE_REQUEST } from '../harness/device-driver.js';
+import { locationAt } from '../harness/tracer.js';
+import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
-const HIGHEST_ADDRESS = 127;
+const MAX_ADDRESS = 127;
 /** Outlasts the debouncing of a key. */
 const PRESS_MS = 40;
 
 /** An endpoint exists only while the device is configured. */
 function expectEndpoints(device: DeviceDriver, present: boolean): void {
-  const { host, trial } = device;
+  const { host, test } = device;
   for (const { bEndpointAddress, wMaxPacketSize, type } of device.endpoints) {
     if (type === 'isochronous') continue;
     const reply = host.poll(bEndpointAddress, wMaxPacketSize);
-    const seen = showReply(reply);
-    const lead = host.choice(bEndpointAddress & 0x0f);
-    if (present && (reply === undefined || reply === 'STALL')) trial.object({ expected: 'data or a NAK', seen, lead });
-    if (!present && seen === 'data') trial.object({ expected: 'no data while unconfigured', seen, lead });
+    const seen = formatReply(reply);
+    const location = host.responseLocation(bEndpointAddress & 0x0f);
+    if (present && (reply === undefined || reply === 'STALL'))
+      test.softFail({ expected: 'data or a NAK', seen, location });
+    if (!present && seen === 'data') test.softFail({ expected: 'no data while unconfigured', seen, location });
   }
 }
 
 /** Pulls low, as a key would, each pin that the board has no other use for, until `stop` holds. Returns whether it does. */
-function pressKeys({ trial, host, subject }: DeviceDriver, stop: () => boolean): boolean {
-  const { board } = trial.bench.machine;
+function pressKeys({ test, host, subject }: DeviceDriver, stop: () => boolean): boolean {
+  const { board } = test.bench.machine;
   const { power, overCurrent, eeprom } = board.wiring;
   const taken = [
     ...(host.isHub || subject === 'function' ? [...power, ...overCurrent] : []),
     ...(eeprom ? ['P1.0', 'P1.1'] : []),
   ];
   return PINS.filter((pin) => !taken.includes(pin)).some((pin) => {
-    trial.act(`pulling ${pin} low, and letting it go`);
+    test.noteEvent(`pulling ${pin} low, and letting it go`);
     for (const level of [0, undefined] as const) {
       board.hold(pin, level);
-      trial.wait(PRESS_MS);
+      test.wait(PRESS_MS);
     }
     return stop();
   });
 }
 
-export const FIRST_STEPS: readonly DeviceRule[] = [
+export const ADDRESS_RULES: readonly DeviceRule[] = [
   {
     id: 'default-state',
     section: '9.1.1.3',
@@ -56,10 +57,10 @@ export const FIRST_STEPS: readonly DeviceRule[] = [
     run(device) {
       device.toAddress();
       device.expectSilence(0);
-      for (const address of [HIGHEST_ADDRESS, 0, device.address]) {
+      for (const address of [MAX_ADDRESS, 0, device.address]) {
         const before = device.host.address;
         device.ask(setAddress(address));
-        device.ask(GREETING);
+        device.ask(PROBE_REQUEST);
         device.expectSilence(before);
       }
     },
@@ -75,11 +76,11 @@ export const STATE_RULES: readonly DeviceRule[] = [
       device.toAddress();
       const values = device.configurations.map(({ fields }) => fields.bConfigurationValue);
       const unknown = setConfiguration(Math.max(...values) + 1);
-      device.refuses(unknown, 'no configuration has that value');
+      device.expectStall(unknown, 'no configuration has that value');
       expectEndpoints(device, false);
       device.configure();
       expectEndpoints(device, true);
-      device.refuses(unknown, 'no configuration has that value');
+      device.expectStall(unknown, 'no configuration has that value');
       device.ask(setConfiguration(0));
       expectEndpoints(device, false);
     },
@@ -92,7 +93,7 @@ export const STATE_RULES: readonly DeviceRule[] = [
       device.toAddress();
       device.expect(GET_CONFIGURATION, [0], 'unconfigured');
       for (const value of [...device.configurations.map(({ fields }) => fields.bConfigurationValue), 0]) {
-        device.given('set-configuration', () => device.ask(setConfiguration(value)));
+        device.precondition('set-configuration', () => device.ask(setConfiguration(value)));
         device.expect(GET_CONFIGURATION, [value], 'what was set');
       }
     },
@@ -105,14 +106,14 @@ export const STATE_RULES: readonly DeviceRule[] = [
       device.toConfigured();
       if (device.offersWakeup) device.host.control(feature(true, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP));
       device.reset();
-      const { cause } = device.trial;
+      const { cause } = device.test;
       device.expectSilence(device.address);
-      device.ask(GREETING);
+      device.ask(PROBE_REQUEST);
       device.ask(setAddress(device.address));
-      device.trial.cause = cause;
-      const configuration = device.given('get-configuration', () => device.ask(GET_CONFIGURATION));
+      device.test.cause = cause;
+      const configuration = device.precondition('get-configuration', () => device.ask(GET_CONFIGURATION));
       device.expect(GET_CONFIGURATION, [0], 'unconfigured', configuration);
-      const status = device.given('device-status', () => device.ask(getStatus()));
+      const status = device.precondition('device-status', () => device.ask(getStatus()));
       device.expect(getStatus(), [status.data[0] & 1, 0], 'remote wake-up off', status);
     },
   },
@@ -121,21 +122,21 @@ export const STATE_RULES: readonly DeviceRule[] = [
     section: '7.1.7.4',
     title: 'On an idle bus the chip suspends, and it keeps its state',
     run(device) {
-      const { trial, upstream } = device;
+      const { test, upstream } = device;
       device.toConfigured();
       upstream.suspend();
-      if (device.subject === 'device' && !trial.within(SUSPEND_MS, () => trial.chip.power.asleep)) {
+      if (device.subject === 'device' && !test.waitUntil(SUSPEND_MS, () => test.chip.power.asleep)) {
         // A device with a supply of its own takes no more from the bus for being awake.
-        trial[device.isSelfPowered ? 'warn' : 'object']({
+        test[device.isSelfPowered ? 'warn' : 'softFail']({
           expected: `the chip suspended within ${SUSPEND_MS} ms`,
           seen: 'it is running',
-          lead: leadTo(trial.tracer.now, 'where the CPU was'),
+          location: locationAt(test.tracer.now, 'where the CPU was'),
         });
       }
-      trial.wait(2 * SUSPEND_MS);
+      test.wait(2 * SUSPEND_MS);
       upstream.resume();
-      device.ask(GREETING);
-      const answer = device.given('get-configuration', () => device.ask(GET_CONFIGURATION));
+      device.ask(PROBE_REQUEST);
+      const answer = device.precondition('get-configuration', () => device.ask(GET_CONFIGURATION));
       device.expect(GET_CONFIGURATION, [device.configuration.bConfigurationValue], 'as before', answer);
     },
   },
@@ -145,26 +146,32 @@ export const STATE_RULES: readonly DeviceRule[] = [
     section: '7.1.7.5',
     title: "A remote wake-up has the host's leave, comes after 5 ms of idle bus, and lasts 1 to 15 ms",
     run(device) {
-      const { trial, host, upstream } = device;
-      const { bench } = trial;
+      const { test, host, upstream } = device;
+      const { bench } = test;
       const forbid = (wakes: boolean): void => {
         if (wakes)
-          trial.fail({ expected: 'no remote wake-up, as it is not allowed', seen: 'one', lead: trial.cause.lead() });
+          test.fail({
+            expected: 'no remote wake-up, as it is not allowed',
+            seen: 'one',
+            location: test.cause.location(),
+          });
       };
       const wakesBus = (idleMs: number): boolean => {
         bench.suspend();
-        trial.wait(idleMs);
+        test.wait(idleMs);
         const wakes = pressKeys(device, () => bench.machine.bus.state !== 'suspended');
         bench.resume();
         return wakes;
       };
       const allow = (on: boolean): unknown =>
-        device.given('remote-wakeup', () => device.ask(feature(on, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)));
+        device.precondition('remote-wakeup', () =>
+          device.ask(feature(on, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
+        );
       device.toConfigured();
       forbid(wakesBus(SUSPEND_MS));
       if (device.subject === 'function') {
         upstream.suspend();
-        forbid(pressKeys(device, () => host.answersAt(host.address, GREETING)));
+        forbid(pressKeys(device, () => host.answersAt(host.address, PROBE_REQUEST)));
       }
       device.toConfigured();
       if (!device.offersWakeup) return;

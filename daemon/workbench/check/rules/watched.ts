@@ -1,9 +1,9 @@
 /** The rules that have no trial of their own, since they are watched in every trial. */
 import type { Diagnostic } from '../../../machine/diagnostic.js';
 import type { Rule } from './rule.js';
-import type { Trial } from '../trial/trial.js';
+import type { TestCase } from '../harness/test-case.js';
 
-interface Verdict {
+interface DiagnosticRule {
   readonly rule: Rule;
   readonly expected: string;
   /** What fails after a crash is its consequence, and is not blamed. */
@@ -19,7 +19,7 @@ function datasheet(id: string, title: string): Rule {
 const FORCED_PORT = datasheet('forced-port', 'A port is forced only while it is shut, and the chip awake');
 
 /** What each kind of diagnostic counts as. The compiler keeps it complete, and each rule in it is in the report. */
-const VERDICTS: Record<Diagnostic['kind'], Verdict> = {
+const DIAGNOSTIC_RULES: Record<Diagnostic['kind'], DiagnosticRule> = {
   toggle: {
     rule: { id: 'data-toggle', section: '8.6', title: 'Data toggles alternate' },
     expected: 'the toggle that is due',
@@ -63,17 +63,17 @@ const VERDICTS: Record<Diagnostic['kind'], Verdict> = {
 
 export const WATCHED_RULES: readonly Rule[] = [
   { id: 'request-time', section: '9.2.6.4', title: 'Each stage of a request ends in time' },
-  ...new Map(Object.values(VERDICTS).map(({ rule }) => [rule.id, rule])).values(),
+  ...new Map(Object.values(DIAGNOSTIC_RULES).map(({ rule }) => [rule.id, rule])).values(),
   { id: 'run-length', section: '9.2.6', title: 'The run ends within its limit of instructions' },
 ];
 
-export function watchDiagnostics(trial: Trial): void {
-  trial.bench.machine.diagnostics.listen(({ kind, message, address, branches }) => {
+export function watchDiagnostics(test: TestCase): void {
+  test.bench.machine.diagnostics.listen(({ kind, message, address, branches }) => {
     // The watchdog always follows a halt, and adds nothing to it.
-    if (kind === 'watchdog' && trial.chip.power.state === 'halted') return;
-    const { rule, expected, weight, clue = 'the instruction' } = VERDICTS[kind];
-    const charge = { rule: rule.id, subject: 'device' } as const;
-    const observation = { expected, seen: message, lead: { address, branches, clue }, charge };
-    trial.diagnose(weight === 'warning' ? 'warning' : 'failure', observation, weight === 'crash');
+    if (kind === 'watchdog' && test.chip.power.state === 'halted') return;
+    const { rule, expected, weight, clue = 'the instruction' } = DIAGNOSTIC_RULES[kind];
+    const ruleKey = { rule: rule.id, subject: 'device' } as const;
+    const observation = { expected, seen: message, location: { address, branches, clue }, ruleKey };
+    test.recordDiagnostic(weight === 'warning' ? 'warning' : 'failure', observation, weight === 'crash');
   });
 }

@@ -9,7 +9,7 @@ import { BY_OPCODE, PROM_SIZE } from '../../../../chip/opcodes.js';
 import { stepInPage } from '../../../../firmware/addressing.js';
 import type { Coverage } from '../../../machine/probes/coverage.js';
 import { Origins } from './origins.js';
-import { type Leap, Path } from './path.js';
+import { type TracedBranch, BranchHistory } from './branch-history.js';
 
 /** Code that has not run for this long is doing something other than the firmware's routine. */
 const ROUTINE_CYCLES = 8 * CYCLES_PER_MS;
@@ -18,27 +18,27 @@ const JUMPS = MNEMONICS.map((mnemonic) => mnemonic.startsWith('J'));
 const CONDITIONAL = MNEMONICS.map((mnemonic) => /^JN?[CZ]$/.test(mnemonic));
 
 /** Where to look for a bug, and why there. */
-export interface Lead {
+export interface CodeLocation {
   readonly address: number;
   readonly clue: string;
   readonly branches: readonly Branch[];
 }
 
 /** The CPU at one instruction. */
-export interface Moment {
+export interface TracePoint {
   readonly cycle: number;
   readonly address: number;
-  readonly leaps: readonly Leap[];
+  readonly branches: readonly TracedBranch[];
 }
 
-export interface Write extends Moment {
+export interface Write extends TracePoint {
   readonly psp: number;
   /** The return from the routine that wrote. */
-  exit?: Moment;
+  exit?: TracePoint;
 }
 
-export function leadTo({ address, leaps }: Moment, clue: string): Lead {
-  return { address, clue, branches: leaps };
+export function locationAt({ address, branches }: TracePoint, clue: string): CodeLocation {
+  return { address, clue, branches: branches };
 }
 
 function isEndpoint(source: number): boolean {
@@ -52,10 +52,10 @@ export class Tracer {
   /** The last write to each I/O register. */
   readonly writes = new Map<number, Write>();
   /** The last leap out of the firmware's routine, the endpoints' handlers apart. */
-  unusual: Moment | undefined;
-  private readonly path = new Path();
+  lastRareBranch: TracePoint | undefined;
+  private readonly history = new BranchHistory();
   private readonly unreturned = new Map<number, Write>();
-  private readonly leaptAt = new Map<number, number>();
+  private readonly branchCycles = new Map<number, number>();
   /** The instruction before, or -1. */
   private previous = -1;
   private readonly cpu: Cpu;
@@ -71,22 +71,22 @@ export class Tracer {
     this.origins = new Origins(chip);
     this.sliceEnd = chip.clock.alarm(() => {});
     interrupts.taken.listen((source) => {
-      this.path.interrupt(source, cpu.psp);
+      this.history.interrupt(source, cpu.psp);
       this.watch();
     });
     interrupts.raised.listen((source) => {
       if (isEndpoint(source)) this.watch();
     });
     power.changed.listen(() => {
-      if (power.state === 'resetting') this.path.clear();
+      if (power.state === 'resetting') this.history.clear();
       this.previous = -1;
       this.watch();
     });
     this.watch();
   }
 
-  get now(): Moment {
-    return { cycle: this.cpu.cycle, address: this.cpu.pc % PROM_SIZE, leaps: this.path.recent };
+  get now(): TracePoint {
+    return { cycle: this.cpu.cycle, address: this.cpu.pc % PROM_SIZE, branches: this.history.recent };
   }
 
   private watch(): void {
@@ -98,7 +98,7 @@ export class Tracer {
   /** An idle loop is followed for one lap. Then the CPU has it to itself, until something can end it. */
   private readonly probe = (): boolean => {
     const { chip, cpu } = this;
-    if (cpu.interruptIsNext) this.settle();
+    if (cpu.interruptIsNext) this.recordBranch();
     else if (
       cpu.pc % PROM_SIZE <= this.previous &&
       JUMPS[cpu.prom[this.previous]] &&
@@ -117,7 +117,7 @@ export class Tracer {
     const pc = cpu.pc % PROM_SIZE;
     const opcode = cpu.prom[pc];
     const k = cpu.prom[stepInPage(pc, 1)];
-    this.settle();
+    this.recordBranch();
     this.previous = pc;
     this.steps++;
     this.coverage.count(cpu);
@@ -134,23 +134,23 @@ export class Tracer {
   };
 
   /** Notes where the instruction before has led. */
-  private settle(): void {
-    const { cpu, path, previous } = this;
+  private recordBranch(): void {
+    const { cpu, history, previous } = this;
     if (previous < 0) return;
     this.previous = -1;
     const pc = cpu.pc % PROM_SIZE;
     const opcode = cpu.prom[previous];
-    if (MNEMONICS[opcode] === 'CALL') path.call(previous, pc, (cpu.psp - 2) & 0xff);
-    else if (!JUMPS[opcode] || !path.jump(previous, pc, CONDITIONAL[opcode])) return;
-    const before = this.leaptAt.get(previous) ?? -Infinity;
-    if (cpu.cycle - before > ROUTINE_CYCLES && !isEndpoint(path.source)) this.unusual = this.now;
-    this.leaptAt.set(previous, cpu.cycle);
+    if (MNEMONICS[opcode] === 'CALL') history.call(previous, pc, (cpu.psp - 2) & 0xff);
+    else if (!JUMPS[opcode] || !history.jump(previous, pc, CONDITIONAL[opcode])) return;
+    const before = this.branchCycles.get(previous) ?? -Infinity;
+    if (cpu.cycle - before > ROUTINE_CYCLES && !isEndpoint(history.source)) this.lastRareBranch = this.now;
+    this.branchCycles.set(previous, cpu.cycle);
   }
 
   private noteWrite(register: number): void {
     if (register === Io.WATCHDOG_CLEAR) return;
-    const { cycle, address, leaps } = this.now;
-    const write = { cycle, address, leaps, psp: this.cpu.psp, exit: undefined };
+    const { cycle, address, branches } = this.now;
+    const write = { cycle, address, branches, psp: this.cpu.psp, exit: undefined };
     this.writes.set(register, write);
     this.unreturned.set(register, write);
   }
@@ -162,6 +162,6 @@ export class Tracer {
       write.exit = this.now;
       this.unreturned.delete(register);
     }
-    this.path.return((psp - 2) & 0xff);
+    this.history.return((psp - 2) & 0xff);
   }
 }

@@ -22,15 +22,15 @@ import {
   MAX_ERRORS,
 } from '../../../machine/controller/transactions.js';
 import { EOF1_CYCLES, FRAME_CYCLES, TOKEN_CYCLES, transactionCycles } from '../../../machine/controller/bit-times.js';
-import { leadToChoice, leadToNeglect, originsOf } from './endpoint-leads.js';
+import { locateResponse, locateNak, originsOf } from './endpoint-locations.js';
 import type { Origin } from './origins.js';
-import { type Lead, leadTo } from './tracer.js';
-import type { Subject, Trial } from './trial.js';
-import { showBytes, showTime } from './words.js';
+import { type CodeLocation, locationAt } from './tracer.js';
+import type { Subject, TestCase } from './test-case.js';
+import { formatBytes, formatTime } from './format.js';
 
 /** The chip's control FIFOs have no other size. */
 export const CONTROL_PACKET_BYTES = 8;
-export const LARGEST_PACKET_BYTES = 64;
+export const MAX_PACKET_BYTES = 64;
 /** 9.2.6.4. A hub has the shorter time for every stage (11.16.1). */
 const DATA_CYCLES = 500 * CYCLES_PER_MS;
 const STATUS_CYCLES = 50 * CYCLES_PER_MS;
@@ -44,15 +44,15 @@ export interface Answer {
   readonly asked: string;
   readonly cycle: number;
   /** The code that chose to answer so. */
-  readonly lead: Lead;
+  readonly location: CodeLocation;
 }
 
 /** The code or data that a byte of an answer came from. */
-export function leadToByte({ origins, lead }: Answer, offset: number): Lead {
+export function locateByte({ origins, location }: Answer, offset: number): CodeLocation {
   const origin = origins.at(offset);
   return origin
     ? { address: origin.address, clue: `where byte ${offset} of the answer came from`, branches: [] }
-    : lead;
+    : location;
 }
 
 export class PacketHost {
@@ -72,7 +72,7 @@ export class PacketHost {
   endpointsOf: (number: number) => number[] = () => [];
 
   constructor(
-    private readonly trial: Trial,
+    private readonly test: TestCase,
     readonly subject: Subject,
   ) {}
 
@@ -88,10 +88,10 @@ export class PacketHost {
    * `transactions`, the host walks away from it after so many.
    */
   control(setup: Setup, sent?: Uint8Array, transactions = Infinity): Answer {
-    const { trial } = this;
-    const words = describeRequest(setup, this.isHub);
-    trial.doing = `${words} in the ${this.state} state${this.subject === 'function' ? ' of the function' : ''}`;
-    const cycle = trial.now;
+    const { test } = this;
+    const description = describeRequest(setup, this.isHub);
+    test.activity = `${description} in the ${this.state} state${this.subject === 'function' ? ' of the function' : ''}`;
+    const cycle = test.now;
     const toggle: Toggle = { next: 0, mismatch: () => {} };
     const reads = (setup.bmRequestType & DIRECTION_IN) !== 0;
     const shape = { type: 'control', packetSize: this.packetSize, interval: 0 } as const;
@@ -102,20 +102,27 @@ export class PacketHost {
     );
     const data: number[] = [];
     const origins: (Origin | undefined)[] = [];
-    let lead: Lead | undefined;
+    let location: CodeLocation | undefined;
     let step = steps.next();
     for (let count = 0; !step.done && count < transactions; count++) {
       const token = step.value;
       const isData = token.pid === 'IN' ? token.room > 0 : token.pid === 'OUT' && !reads;
       const stage = token.pid === 'SETUP' ? 'the SETUP' : isData ? `data packet ${count}` : 'the status stage';
-      const reply = this.insist(token, stage, isData && !this.isHub ? DATA_CYCLES : STATUS_CYCLES, cycle);
+      const reply = this.retry(token, stage, isData && !this.isHub ? DATA_CYCLES : STATUS_CYCLES, cycle);
       if (reply === 'STALL')
-        return { stalled: true, data: Uint8Array.from(data), origins, asked: trial.doing, cycle, lead: this.choice(0) };
-      if (token.pid !== 'SETUP') lead ??= this.choice(0);
+        return {
+          stalled: true,
+          data: Uint8Array.from(data),
+          origins,
+          asked: test.activity,
+          cycle,
+          location: this.responseLocation(0),
+        };
+      if (token.pid !== 'SETUP') location ??= this.responseLocation(0);
       if (typeof reply === 'object') {
         this.inspect(reply, 0, token.pid === 'IN' ? token.room : 0, toggle.next, stage);
         data.push(...reply.data);
-        origins.push(...originsOf(trial, this.indexOf(0), reply));
+        origins.push(...originsOf(test, this.indexOf(0), reply));
       }
       step = steps.next({
         status: Status.Ok,
@@ -126,25 +133,29 @@ export class PacketHost {
       stalled: false,
       data: Uint8Array.from(data),
       origins,
-      asked: trial.doing,
+      asked: test.activity,
       cycle,
-      lead: lead ?? this.choice(0),
+      location: location ?? this.responseLocation(0),
     };
     if (step.done && !reads) {
-      trial.cause = { words, cycle, lead: () => ({ ...answer.lead, clue: 'the code that took the request' }) };
+      test.cause = {
+        description,
+        cycle,
+        location: () => ({ ...answer.location, clue: 'the code that took the request' }),
+      };
       this.follow(setup);
     }
     return answer;
   }
 
   /** Sends a request's SETUP, and no more of it. The next transaction comes after `pauseCycles`. */
-  beginOnly(setup: Setup, { damaged = false, pauseCycles = CONTROL_PAUSE_CYCLES }): void {
+  sendSetupOnly(setup: Setup, { damaged = false, pauseCycles = CONTROL_PAUSE_CYCLES }): void {
     this.play((addressee) => setupTransaction(addressee, setupBytes(setup), damaged), 0);
     this.pauseCycles = pauseCycles;
   }
 
   /** One more IN on endpoint 0, whatever its stage. */
-  readOn(): Reply {
+  extraIn(): Reply {
     return this.transact({ pid: 'IN', room: CONTROL_PACKET_BYTES }, 0);
   }
 
@@ -153,7 +164,7 @@ export class PacketHost {
     const own = this.address;
     this.address = address;
     const answers = this.transact({ pid: 'SETUP', data: setupBytes(setup) }, 0) === 'ACK';
-    if (answers) this.insist({ pid: 'IN', room: setup.wLength }, 'data packet 1', DATA_CYCLES, this.trial.now);
+    if (answers) this.retry({ pid: 'IN', room: setup.wLength }, 'data packet 1', DATA_CYCLES, this.test.now);
     if (answers) this.transact({ pid: 'OUT', packet: { toggle: 1, data: NO_DATA } }, 0);
     this.address = own;
     return answers;
@@ -161,11 +172,11 @@ export class PacketHost {
 
   /** One transaction with a bulk or interrupt endpoint, in the next frame. An OUT carries `data`. */
   poll(endpoint: number, packetSize: number, data: Uint8Array = NO_DATA): Answer | 'ACK' | 'NAK' | 'STALL' | undefined {
-    const { trial } = this;
+    const { test } = this;
     const number = endpoint & ~DIRECTION_IN;
-    trial.waitCycles(FRAME_CYCLES - (trial.now % FRAME_CYCLES));
-    trial.doing = `polling endpoint ${hex(endpoint)} after ${trial.cause.words}`;
-    const cycle = trial.now;
+    test.waitCycles(FRAME_CYCLES - (test.now % FRAME_CYCLES));
+    test.activity = `polling endpoint ${hex(endpoint)} after ${test.cause.description}`;
+    const cycle = test.now;
     const due = this.toggles.get(endpoint);
     const packet = { toggle: this.toggleOf(endpoint), data };
     const reply = this.transact(
@@ -177,11 +188,11 @@ export class PacketHost {
     if (typeof reply !== 'object') return reply;
     const isExcused = this.staleAcks.delete(number) && (due === 0 || due === 1) && reply.toggle !== due;
     if (isExcused) {
-      trial.warn({
+      test.warn({
         expected: 'the toggle to move for a packet, and not for a NAK that finds the ACK bit still set',
         seen: `DATA${reply.toggle}, which a host drops`,
-        lead: this.choice(number),
-        charge: { rule: 'data-toggle', subject: 'device' },
+        location: this.responseLocation(number),
+        ruleKey: { rule: 'data-toggle', subject: 'device' },
       });
     }
     this.inspect(reply, number, packetSize, isExcused || due === 'either' ? reply.toggle : due, 'a packet');
@@ -189,10 +200,10 @@ export class PacketHost {
     return {
       stalled: false,
       data: reply.data,
-      origins: originsOf(trial, this.indexOf(number), reply),
-      asked: trial.doing,
+      origins: originsOf(test, this.indexOf(number), reply),
+      asked: test.activity,
       cycle,
-      lead: this.choice(number),
+      location: this.responseLocation(number),
     };
   }
 
@@ -207,18 +218,18 @@ export class PacketHost {
   }
 
   /** The code that chose how an endpoint answers now. */
-  choice(number: number): Lead {
-    return leadToChoice(this.trial, this.indexOf(number), number === 0);
+  responseLocation(number: number): CodeLocation {
+    return locateResponse(this.test, this.indexOf(number), number === 0);
   }
 
   /** The code that has to do with which address the chip answers at. */
-  addressing(): Lead {
-    return this.trial.lastWrite([Io.ADDRESS_A, Io.ADDRESS_B], 'the last write to a device address');
+  addressLocation(): CodeLocation {
+    return this.test.lastWrite([Io.ADDRESS_A, Io.ADDRESS_B], 'the last write to a device address');
   }
 
   /** Firmware that leaves the ACK bit set takes each NAK for a packet, but only if a NAK interrupts, which is Q8. */
   private noteNak(number: number): void {
-    const mode = this.trial.chip.io.peek(COUNT_REGISTERS[this.indexOf(number)] + 1);
+    const mode = this.test.chip.io.peek(COUNT_REGISTERS[this.indexOf(number)] + 1);
     if (!this.staleAcks.delete(number) && mode & ModeBit.ACK) this.staleAcks.add(number);
   }
 
@@ -227,7 +238,7 @@ export class PacketHost {
     if (isRequest(setup, Recipient.Device, Request.SET_ADDRESS)) {
       this.address = wValue;
       this.state = wValue ? 'address' : 'default';
-      this.trial.waitCycles(SET_ADDRESS_CYCLES);
+      this.test.waitCycles(SET_ADDRESS_CYCLES);
     } else if (isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION)) {
       this.state = wValue ? 'configured' : 'address';
       this.configuration = wValue;
@@ -239,65 +250,73 @@ export class PacketHost {
   }
 
   /** Repeats a transaction on endpoint 0 for as long as a host would. */
-  private insist(token: Token, stage: string, allowedCycles: number, began: number): Packet | 'ACK' | 'STALL' {
-    const { trial } = this;
-    const start = trial.now;
+  private retry(token: Token, stage: string, allowedCycles: number, began: number): Packet | 'ACK' | 'STALL' {
+    const { test } = this;
+    const start = test.now;
     for (let strikes = 0; ;) {
       const reply = this.transact(token, 0);
-      const cycles = trial.now - start;
+      const cycles = test.now - start;
       strikes = reply === undefined ? strikes + 1 : 0;
       if (strikes === MAX_ERRORS) this.failSilence(stage);
       if (reply === undefined || (reply === 'NAK' && cycles <= DATA_CYCLES)) continue;
       const expected = `${stage} within ${allowedCycles / CYCLES_PER_MS} ms`;
       if (reply === 'NAK')
-        return trial.fail({
+        return test.fail({
           expected,
           seen: 'nothing but NAKs for 500 ms',
-          lead: leadToNeglect(trial, this.indexOf(0), began),
+          location: locateNak(test, this.indexOf(0), began),
         });
       if (cycles > allowedCycles) {
-        const charge = { rule: 'request-time', subject: 'device' } as const;
-        trial.object({ expected, seen: `NAKs for ${showTime(cycles)}`, lead: this.choice(0), charge });
+        const ruleKey = { rule: 'request-time', subject: 'device' } as const;
+        test.softFail({
+          expected,
+          seen: `NAKs for ${formatTime(cycles)}`,
+          location: this.responseLocation(0),
+          ruleKey,
+        });
       }
       return reply;
     }
   }
 
   private failSilence(stage: string): never {
-    const values = [Io.ADDRESS_A, Io.ADDRESS_B].map((register) => this.trial.chip.io.peek(register));
+    const values = [Io.ADDRESS_A, Io.ADDRESS_B].map((register) => this.test.chip.io.peek(register));
     const expected = `an answer to ${stage} at address ${this.address}`;
-    if (this.trial.chip.power.asleep)
-      return this.trial.fail({ expected, seen: 'none: the chip is suspended', lead: this.trial.cause.lead() });
-    if (values.includes(0x80 | this.address)) return this.trial.fail({ expected, seen: 'none', lead: this.choice(0) });
+    if (this.test.chip.power.asleep)
+      return this.test.fail({ expected, seen: 'none: the chip is suspended', location: this.test.cause.location() });
+    if (values.includes(0x80 | this.address))
+      return this.test.fail({ expected, seen: 'none', location: this.responseLocation(0) });
     const seen = `none: the device address registers hold ${values.map((value) => hex(value)).join(' and ')}`;
-    return this.trial.fail({ expected, seen, lead: this.addressing() });
+    return this.test.fail({ expected, seen, location: this.addressLocation() });
   }
 
   /** With no toggle `due`, the endpoint has been started afresh. */
   private inspect({ toggle, data }: Packet, number: number, room: number, due: 0 | 1 | undefined, stage: string): void {
-    const { trial, subject } = this;
-    const write = trial.tracer.writes.get(COUNT_REGISTERS[this.indexOf(number)]);
-    const lead = write ? leadTo(write, "the last write to the endpoint's count and toggle") : this.choice(number);
+    const { test, subject } = this;
+    const write = test.tracer.writes.get(COUNT_REGISTERS[this.indexOf(number)]);
+    const location = write
+      ? locationAt(write, "the last write to the endpoint's count and toggle")
+      : this.responseLocation(number);
     if (data.length > room) {
-      const charge = { rule: number === 0 ? 'read-length' : 'endpoint-descriptor', subject };
-      trial.fail({
+      const ruleKey = { rule: number === 0 ? 'read-length' : 'endpoint-descriptor', subject };
+      test.fail({
         expected: `at most ${room} bytes in ${stage}`,
-        seen: `${data.length}: ${showBytes(data)}`,
-        lead,
-        charge,
+        seen: `${data.length}: ${formatBytes(data)}`,
+        location,
+        ruleKey,
       });
     }
     if (toggle === (due ?? 0)) return;
-    const charge =
+    const ruleKey =
       due === undefined ? { rule: 'toggle-reset', subject } : ({ rule: 'data-toggle', subject: 'device' } as const);
     const seen = `DATA${toggle}, which a host drops`;
-    if (due !== undefined) return trial.object({ expected: `DATA${due} in ${stage}`, seen, lead, charge });
-    trial.object({ expected: 'DATA0 in the first packet', seen, lead: trial.cause.lead(), charge });
+    if (due !== undefined) return test.softFail({ expected: `DATA${due} in ${stage}`, seen, location, ruleKey });
+    test.softFail({ expected: 'DATA0 in the first packet', seen, location: test.cause.location(), ruleKey });
   }
 
   /** Which of the chip's five endpoints this is. */
   private indexOf(number: number): number {
-    const isA = this.trial.chip.io.peek(Io.ADDRESS_A) === (0x80 | this.address);
+    const isA = this.test.chip.io.peek(Io.ADDRESS_A) === (0x80 | this.address);
     return Math.min((isA ? 0 : FIRST_OF_B) + number, COUNT_REGISTERS.length - 1);
   }
 
@@ -306,18 +325,18 @@ export class PacketHost {
   }
 
   private play(transaction: (addressee: Addressee) => Exchange, endpoint: number): Reply {
-    const { trial } = this;
-    trial.waitCycles(this.pauseCycles);
+    const { test } = this;
+    test.waitCycles(this.pauseCycles);
     this.pauseCycles = CONTROL_PAUSE_CYCLES;
-    const intoFrame = trial.now % FRAME_CYCLES;
-    if (intoFrame + transactionCycles(LARGEST_PACKET_BYTES, false) > EOF1_CYCLES) {
-      trial.waitCycles(FRAME_CYCLES - intoFrame + TOKEN_CYCLES);
+    const intoFrame = test.now % FRAME_CYCLES;
+    if (intoFrame + transactionCycles(MAX_PACKET_BYTES, false) > EOF1_CYCLES) {
+      test.waitCycles(FRAME_CYCLES - intoFrame + TOKEN_CYCLES);
     }
-    const addressee = { sie: trial.chip.sie, address: this.address, endpoint, isochronous: false };
+    const addressee = { sie: test.chip.sie, address: this.address, endpoint, isochronous: false };
     for (const steps = transaction(addressee); ;) {
       const step = steps.next();
       if (step.done) return step.value;
-      trial.waitCycles(step.value);
+      test.waitCycles(step.value);
     }
   }
 }

@@ -4,7 +4,7 @@ import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../../chip/clock.js';
 
 const SHOWN_BYTES = 18;
 
-export function showBytes(bytes: ArrayLike<number>): string {
+export function formatBytes(bytes: ArrayLike<number>): string {
   const shown = Array.from(bytes)
     .slice(0, SHOWN_BYTES)
     .map((byte) => hex(byte).slice(2));
@@ -13,11 +13,11 @@ export function showBytes(bytes: ArrayLike<number>): string {
 }
 
 /** What came of one transaction. */
-export function showReply(reply: object | string | undefined): string {
+export function formatReply(reply: object | string | undefined): string {
   return typeof reply === 'object' ? 'data' : (reply ?? 'no answer');
 }
 
-export function showTime(cycles: number): string {
+export function formatTime(cycles: number): string {
   const [unitCycles, unit] = cycles < CYCLES_PER_MS ? [CYCLES_PER_US, 'us'] : [CYCLES_PER_MS, 'ms'];
   return `${(cycles / unitCycles).toFixed(2)} ${unit}`;
 }

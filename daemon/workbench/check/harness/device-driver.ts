@@ -27,15 +27,15 @@ import {
   setConfiguration,
   type Setup,
 } from '../../../../descriptors/setup.js';
-import { type Answer, CONTROL_PACKET_BYTES, leadToByte, PacketHost } from './packet-host.js';
-import type { Subject, Trial } from './trial.js';
-import { showBytes } from './words.js';
+import { type Answer, CONTROL_PACKET_BYTES, locateByte, PacketHost } from './packet-host.js';
+import type { Subject, TestCase } from './test-case.js';
+import { formatBytes } from './format.js';
 
 const ADDRESSES = { device: 0x55, function: 0x2a } as const;
 
 export const GET_CONFIGURATION = request(DIRECTION_IN, Request.GET_CONFIGURATION, 0, 0, 1);
 /** The one request that is sure to be answered in every state, and in one packet. */
-export const GREETING = getDescriptor(DescriptorType.DEVICE, 0, CONTROL_PACKET_BYTES);
+export const PROBE_REQUEST = getDescriptor(DescriptorType.DEVICE, 0, CONTROL_PACKET_BYTES);
 
 export function getStatus(recipient: number = Recipient.Device, index = 0): Setup {
   return request(DIRECTION_IN | recipient, Request.GET_STATUS, 0, index, 2);
@@ -88,11 +88,11 @@ export class DeviceDriver {
   private all: Described<Configuration>[] | undefined;
 
   constructor(
-    readonly trial: Trial,
+    readonly test: TestCase,
     readonly subject: Subject,
     readonly upstream: Upstream,
   ) {
-    this.host = new PacketHost(trial, subject);
+    this.host = new PacketHost(test, subject);
     this.address = ADDRESSES[subject];
     this.host.endpointsOf = (number) =>
       this.configurations
@@ -101,8 +101,8 @@ export class DeviceDriver {
         .flatMap(({ endpoints }) => endpoints.map(({ bEndpointAddress }) => bEndpointAddress));
   }
 
-  given<T>(rule: string, work: () => T): T {
-    return this.trial.given({ rule, subject: this.subject }, work);
+  precondition<T>(rule: string, work: () => T): T {
+    return this.test.precondition({ rule, subject: this.subject }, work);
   }
 
   reset(): void {
@@ -112,15 +112,15 @@ export class DeviceDriver {
 
   toDefault(): void {
     this.reset();
-    this.given('default-state', () => this.ask(GREETING));
+    this.precondition('default-state', () => this.ask(PROBE_REQUEST));
   }
 
   /** Also reads the descriptors. */
   toAddress(): void {
     this.toDefault();
-    this.given('set-address', () => {
+    this.precondition('set-address', () => {
       this.ask(setAddress(this.address));
-      this.ask(GREETING);
+      this.ask(PROBE_REQUEST);
     });
     this.host.isHub = this.descriptor.bDeviceClass === HUB_CLASS;
   }
@@ -132,14 +132,14 @@ export class DeviceDriver {
 
   configure(): void {
     const { bConfigurationValue } = this.configuration;
-    this.given('set-configuration', () => this.ask(setConfiguration(bConfigurationValue)));
+    this.precondition('set-configuration', () => this.ask(setConfiguration(bConfigurationValue)));
   }
 
   get describedDevice(): Described<DeviceDescriptor> {
     const read = (): Answer => this.ask(getDescriptor(DescriptorType.DEVICE, 0, DEVICE_BYTES));
-    return (this.device ??= this.given('device-descriptor', () => {
+    return (this.device ??= this.precondition('device-descriptor', () => {
       const device = this.parse(read(), parseDevice, checkDevice);
-      if (device.fields.bNumConfigurations === 0) this.refuse(device.answer, checkDevice(device.answer.data));
+      if (device.fields.bNumConfigurations === 0) this.failDescriptor(device.answer, checkDevice(device.answer.data));
       return device;
     }));
   }
@@ -151,7 +151,7 @@ export class DeviceDriver {
   get configurations(): readonly Described<Configuration>[] {
     const { bNumConfigurations, bcdUSB } = this.descriptor;
     const check = (bytes: Uint8Array): Flaw[] => checkConfiguration(bytes, bcdUSB);
-    return (this.all ??= this.given('configuration-descriptor', () =>
+    return (this.all ??= this.precondition('configuration-descriptor', () =>
       Array.from({ length: Math.min(bNumConfigurations, MOST_CONFIGURATIONS) }, (_, index) =>
         this.parse(this.read(DescriptorType.CONFIGURATION, index), parseSoundConfiguration, check),
       ),
@@ -204,7 +204,7 @@ export class DeviceDriver {
       bytes,
       request: (length) => getDescriptor(type, index, length, language),
     });
-    const strings = this.given('string-descriptor', () => {
+    const strings = this.precondition('string-descriptor', () => {
       const language = this.strings.length > 0 ? this.language : 0;
       return this.strings.map((index) => sample(this.read(STRING, index, language).data, STRING, index, language));
     });
@@ -228,7 +228,7 @@ export class DeviceDriver {
     const answer = this.host.control(setup);
     if (!answer.stalled) return answer;
     const seen = answer.data.length > 0 ? `a stall after ${answer.data.length} bytes` : 'a stall';
-    return this.trial.fail({ expected: setup.wLength ? 'the data' : 'success', seen, lead: answer.lead });
+    return this.test.fail({ expected: setup.wLength ? 'the data' : 'success', seen, location: answer.location });
   }
 
   /** A request that must be answered with these bytes. */
@@ -236,49 +236,56 @@ export class DeviceDriver {
     const { data } = answer;
     const wrong = data.findIndex((byte, offset) => offset < bytes.length && byte !== bytes[offset]);
     if (wrong < 0 && data.length === bytes.length) return;
-    this.trial.fail({
+    this.test.fail({
       when:
-        setup.bRequest === Request.GET_DESCRIPTOR ? answer.asked : `${answer.asked}, after ${this.trial.cause.words}`,
-      expected: `${showBytes(bytes)} (${meaning})`,
-      seen: showBytes(data),
-      lead: wrong < 0 ? answer.lead : leadToByte(answer, wrong),
+        setup.bRequest === Request.GET_DESCRIPTOR
+          ? answer.asked
+          : `${answer.asked}, after ${this.test.cause.description}`,
+      expected: `${formatBytes(bytes)} (${meaning})`,
+      seen: formatBytes(data),
+      location: wrong < 0 ? answer.location : locateByte(answer, wrong),
     });
   }
 
   /** A request that must be stalled. */
-  refuses(setup: Setup, because: string, severity: 'object' | 'warn' = 'object'): void {
-    const { stalled, data, lead } = this.host.control(setup);
+  expectStall(setup: Setup, because: string, severity: 'softFail' | 'warn' = 'softFail'): void {
+    const { stalled, data, location } = this.host.control(setup);
     if (stalled) return;
-    this.trial[severity]({
+    this.test[severity]({
       expected: `a stall, since ${because}`,
-      seen: setup.wLength ? showBytes(data) : 'success',
-      lead,
+      seen: setup.wLength ? formatBytes(data) : 'success',
+      location,
     });
   }
 
   /** Fails unless the device has stopped answering at an address within `ms`. */
   expectSilence(address: number, ms = 0, because = 'it has left that'): void {
-    const { host, trial } = this;
-    if (trial.within(ms, () => !host.answersAt(address, GREETING))) return;
+    const { host, test } = this;
+    if (test.waitUntil(ms, () => !host.answersAt(address, PROBE_REQUEST))) return;
     const expected = `no answer from the ${this.subject} at address ${address}, since ${because}`;
-    trial.fail({ when: `after ${trial.cause.words}`, expected, seen: 'an answer', lead: host.addressing() });
+    test.fail({
+      when: `after ${test.cause.description}`,
+      expected,
+      seen: 'an answer',
+      location: host.addressLocation(),
+    });
   }
 
   /** Reports what is wrong with a descriptor. */
   report(answer: Answer, flaws: readonly Flaw[], when = answer.asked): void {
     for (const { offset, expected, seen, minor } of flaws) {
-      this.trial[minor ? 'warn' : 'object']({ when, expected, seen, lead: leadToByte(answer, offset) });
+      this.test[minor ? 'warn' : 'softFail']({ when, expected, seen, location: locateByte(answer, offset) });
     }
   }
 
   /** Fails on a descriptor of which nothing can be made. */
-  refuse(answer: Answer, flaws: readonly Flaw[], message = ''): never {
+  failDescriptor(answer: Answer, flaws: readonly Flaw[], message = ''): never {
     const {
       offset = 0,
       expected = 'a descriptor that a host can read',
       seen = message,
     } = flaws.find(({ minor }) => !minor) ?? {};
-    return this.trial.fail({ expected, seen, lead: leadToByte(answer, offset) });
+    return this.test.fail({ expected, seen, location: locateByte(answer, offset) });
   }
 
   private parse<T>(
@@ -290,18 +297,18 @@ export class DeviceDriver {
       return { answer, fields: parse(answer.data) };
     } catch (error) {
       if (!(error instanceof DescriptorError)) throw error;
-      return this.refuse(answer, check(answer.data), error.message);
+      return this.failDescriptor(answer, check(answer.data), error.message);
     }
   }
 }
 
 /** The driver of the device on the upstream port, once a host has let its connection settle (7.1.7.1). */
-export function driveDevice(trial: Trial): DeviceDriver {
-  const { bench } = trial;
-  trial.wait(100);
-  return new DeviceDriver(trial, 'device', {
-    reset: () => (trial.act('a bus reset'), bench.busReset()),
-    suspend: () => (trial.act('a suspend of the bus'), bench.suspend()),
-    resume: () => (trial.act('a suspend and resume of the bus'), bench.resume()),
+export function driveDevice(test: TestCase): DeviceDriver {
+  const { bench } = test;
+  test.wait(100);
+  return new DeviceDriver(test, 'device', {
+    reset: () => (test.noteEvent('a bus reset'), bench.busReset()),
+    suspend: () => (test.noteEvent('a suspend of the bus'), bench.suspend()),
+    resume: () => (test.noteEvent('a suspend and resume of the bus'), bench.resume()),
   });
 }

@@ -7,15 +7,15 @@ import {
   GET_CONFIGURATION,
   getInterface,
   getStatus,
-  GREETING,
+  PROBE_REQUEST,
   hasToggle,
   type Sample,
-} from '../trial/device-driver.js';
-import { showReply } from '../trial/words.js';
+} from '../harness/device-driver.js';
+import { formatReply } from '../harness/format.js';
 
 const Status = { SELF_POWERED: 1, REMOTE_WAKEUP: 2 } as const;
 
-export class DeviceJudge {
+export class DeviceChecker {
   /** Undefined unless it is configured. */
   configuration: Configuration | undefined;
   /** Undefined where it may be either. */
@@ -27,7 +27,7 @@ export class DeviceJudge {
   /** The endpoints that the host has halted, each with whether another has been used since. */
   private readonly halts = new Map<number, boolean>();
   /** It has had data, which may be reason enough to halt an endpoint by itself. */
-  private isFed = false;
+  private hasReceivedData = false;
 
   /** The device is configured, with its first configuration. */
   constructor(readonly driver: DeviceDriver) {
@@ -61,12 +61,12 @@ export class DeviceJudge {
     this.configuration = configuration;
     this.settings.clear();
     this.halts.clear();
-    this.isFed = false;
+    this.hasReceivedData = false;
     // Only a reset is said to clear it, but another configuration may not offer it.
     if (this.mayWake) this.mayWake = undefined;
   }
 
-  choose(number: number, setting: number): void {
+  selectSetting(number: number, setting: number): void {
     this.settings.set(number, setting);
     for (const endpoint of this.driver.host.endpointsOf(number)) this.halts.delete(endpoint);
   }
@@ -76,13 +76,13 @@ export class DeviceJudge {
     else this.halts.delete(endpoint);
   }
 
-  look(): void {
+  verify(): void {
     const { driver } = this;
     const { host } = driver;
-    driver.expect(GREETING, driver.describedDevice.answer.data.subarray(0, GREETING.wLength), 'as ever');
+    driver.expect(PROBE_REQUEST, driver.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength), 'as ever');
     if (host.state !== 'default') {
       driver.expect(GET_CONFIGURATION, [this.configuration?.bConfigurationValue ?? 0], 'what was last set');
-      this.lookAtStatus();
+      this.verifyStatus();
     }
     // A hub's answer to GET_INTERFACE is undefined (11.16.1).
     for (const number of host.isHub ? [] : new Set(this.configuration?.interfaces.map((one) => one.bInterfaceNumber))) {
@@ -94,29 +94,29 @@ export class DeviceJudge {
       if (!(address & DIRECTION_IN) || endpoints.some((one) => one.bEndpointAddress === address)) continue;
       if (typeof host.poll(address, wMaxPacketSize) !== 'object') continue;
       const expected = 'no data from an endpoint that the device does not have just now';
-      driver.trial.fail({ expected, seen: 'data', lead: host.choice(address & ~DIRECTION_IN) });
+      driver.test.fail({ expected, seen: 'data', location: host.responseLocation(address & ~DIRECTION_IN) });
     }
   }
 
   /** Reads an endpoint's status, and makes one transaction with it. */
   exchange({ bEndpointAddress: address, wMaxPacketSize }: EndpointDescriptor, data?: Uint8Array): void {
     const { driver } = this;
-    const { host, trial } = driver;
+    const { host, test } = driver;
     const ask = getStatus(Recipient.Endpoint, address);
     const status = driver.ask(ask);
-    const isHalted = this.isHalted(address) || (this.isFed && status.data[0] === 1);
+    const isHalted = this.isHalted(address) || (this.hasReceivedData && status.data[0] === 1);
     driver.expect(ask, [+isHalted, 0], isHalted ? 'halted' : 'not halted', status);
     const reply = host.poll(address, wMaxPacketSize, data);
-    const haltedItself = !isHalted && this.isFed && reply === 'STALL' && driver.ask(ask).data[0] === 1;
+    const haltedItself = !isHalted && this.hasReceivedData && reply === 'STALL' && driver.ask(ask).data[0] === 1;
     if (!haltedItself && (reply === undefined || (reply === 'STALL') !== isHalted)) {
       // A host halts one endpoint and goes on using another only to test a device.
-      trial[reply !== undefined && this.halts.get(address) ? 'warn' : 'fail']({
+      test[reply !== undefined && this.halts.get(address) ? 'warn' : 'fail']({
         expected: isHalted ? 'a STALL from an endpoint that is halted' : `endpoint ${hex(address)} to answer or NAK`,
-        seen: showReply(reply),
-        lead: host.choice(address & ~DIRECTION_IN),
+        seen: formatReply(reply),
+        location: host.responseLocation(address & ~DIRECTION_IN),
       });
     }
-    this.isFed ||= reply === 'ACK';
+    this.hasReceivedData ||= reply === 'ACK';
     for (const halted of this.halts.keys()) if (halted !== address) this.halts.set(halted, true);
   }
 
@@ -124,7 +124,7 @@ export class DeviceJudge {
     return this.settings.get(number) ?? 0;
   }
 
-  private lookAtStatus(): void {
+  private verifyStatus(): void {
     const { driver } = this;
     const answer = driver.ask(getStatus());
     this.mayWake ??= (answer.data[0] & Status.REMOTE_WAKEUP) !== 0;

@@ -1,24 +1,24 @@
 /** What an exploration is made of. */
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { mersenne } from 'pure-rand/generator/mersenne';
-import type { Scene } from './scene.js';
+import type { Fixture } from './fixture.js';
 
 /** One thing that the host or a device does. It holds no scene, so that it can be played again on another. */
 export interface Step {
-  readonly words: string;
-  play(scene: Scene): void;
+  readonly description: string;
+  play(fixture: Fixture): void;
 }
 
 /** A kind of step. */
-export interface Move {
+export interface Action {
   /** Each round has its own liking for each theme, and so is not like the last. */
-  readonly theme: string;
+  readonly category: string;
   /** How likely it is in this scene, against the others. 0 where USB 1.1 does not define it. */
-  weight(scene: Scene): number;
-  draw(dice: Dice): Step;
+  weight(fixture: Fixture): number;
+  draw(random: Random): Step;
 }
 
-export class Dice {
+export class Random {
   private readonly generator: ReturnType<typeof mersenne>;
 
   constructor(seed: number) {
@@ -34,7 +34,7 @@ export class Dice {
     return items[this.below(items.length)];
   }
 
-  weigh<T>(items: readonly T[], weightOf: (item: T) => number): T {
+  pickWeighted<T>(items: readonly T[], weightOf: (item: T) => number): T {
     const weights = items.map(weightOf);
     let left = uniformFloat64(this.generator) * weights.reduce((sum, weight) => sum + weight);
     return items[weights.findIndex((weight) => (left -= weight) < 0)];

@@ -2,11 +2,11 @@
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { lineJ, lineK } from '../../../../chip/line.js';
 import { PortFeature } from '../../../../descriptors/hub.js';
-import type { HubDriver } from '../trial/hub-driver.js';
-import { ACT_MS, leadToStatus, NOTICE_MS, type PortDriver, ReceptacleDriver } from '../trial/port-driver.js';
-import { LineLog, RESET_MS, RESUME_MS } from '../trial/signals.js';
-import { leadTo } from '../trial/tracer.js';
-import type { Cause, Observation, Trial } from '../trial/trial.js';
+import type { HubDriver } from '../harness/hub-driver.js';
+import { REACTION_MS, locateStatus, DETECTION_MS, type PortDriver, ReceptacleDriver } from '../harness/port-driver.js';
+import { LineLog, RESET_MS, RESUME_MS } from '../harness/signals.js';
+import { locationAt } from '../harness/tracer.js';
+import type { Cause, Observation, TestCase } from '../harness/test-case.js';
 import * as model from './port-model.js';
 import { Bit, FEATURES, isTimed, type PortEvent, type PortState, statusOf } from './port-model.js';
 
@@ -16,18 +16,18 @@ const LINE_NAMES = { SE0: 'SE0', 'D+': 'D+ high', 'D-': 'D- high' } as const;
 
 type Mismatch = Pick<Observation, 'expected' | 'seen'>;
 
-export class PortJudge {
+export class PortChecker {
   state = model.NEW_PORT;
   /** Over-current elsewhere may have taken its power. */
   mayTrip = false;
   /** Undefined for the port of an embedded function. */
   readonly pins: ReceptacleDriver | undefined;
-  private readonly trial: Trial;
+  private readonly test: TestCase;
   private readonly lines: LineLog | undefined;
   /** While the hub has something to catch up with: how long it may take, and what that was. */
   private pending: { readonly ms: number; readonly cause: Cause } | undefined;
   /** The reset or resume under way. */
-  private timed = { began: 0, askedAt: 0, endsBy: 0, cause: undefined as Cause | undefined, isJudged: false };
+  private timed = { began: 0, askedAt: 0, endsBy: 0, cause: undefined as Cause | undefined, checksSignal: false };
   /** The first thing wrong on the wires since the last look. */
   private glitch: Observation | undefined;
 
@@ -35,14 +35,14 @@ export class PortJudge {
     private readonly hub: HubDriver,
     readonly driver: PortDriver,
   ) {
-    const { trial } = hub;
-    this.trial = trial;
+    const { test } = hub;
+    this.test = test;
     this.pins = driver instanceof ReceptacleDriver ? driver : undefined;
-    this.lines = this.pins && new LineLog(trial, this.pins.receptacle);
-    this.pending = { ms: 0, cause: trial.cause };
+    this.lines = this.pins && new LineLog(test, this.pins.receptacle);
+    this.pending = { ms: 0, cause: test.cause };
     if (!this.pins) return;
-    trial.chip.hub.changed.listen(() => this.watch());
-    trial.chip.gpio.changed.listen(() => this.watch());
+    test.chip.hub.changed.listen(() => this.watch());
+    test.chip.gpio.changed.listen(() => this.watch());
   }
 
   get number(): number {
@@ -51,131 +51,132 @@ export class PortJudge {
 
   /** Makes sure what state the port is in, before something is done to it. */
   settle(): void {
-    if (this.pending || this.mayTrip) this.look();
-    const leastMs = this.state.phase === 'resetting' ? RESET_MS.least : RESUME_MS;
-    const isSafe = this.pins && this.trial.now < this.timed.began + (leastMs - MARGIN_MS) * CYCLES_PER_MS;
+    if (this.pending || this.mayTrip) this.verify();
+    const minMs = this.state.phase === 'resetting' ? RESET_MS.min : RESUME_MS;
+    const isSafe = this.pins && this.test.now < this.timed.began + (minMs - MARGIN_MS) * CYCLES_PER_MS;
     if (!isSafe) this.awaitEnd();
   }
 
   /** Waits for a reset or resume to end. */
   awaitEnd(): void {
     while (isTimed(this.state)) {
-      this.look();
-      if (isTimed(this.state)) this.trial.wait(2);
+      this.verify();
+      if (isTimed(this.state)) this.test.wait(2);
     }
   }
 
   /** Has the model follow what `work` does. The hub then has `ms` to catch up. */
   expect(event: PortEvent, ms: number, work: () => void = () => {}): void {
-    const { trial, state: before } = this;
+    const { test, state: before } = this;
     this.state = event(before);
     if (this.state === before) return work();
-    const began = trial.now;
+    const began = test.now;
     const starts = isTimed(this.state) && this.state.phase !== before.phase;
     if (starts) this.lines?.clear();
     ms = Math.max(ms, this.pending?.ms ?? 0);
-    this.pending = { ms, cause: trial.cause };
+    this.pending = { ms, cause: test.cause };
     work();
-    const { cause, now } = trial;
+    const { cause, now } = test;
     this.pending = { ms, cause };
-    if (starts) this.timed = { began, askedAt: began, endsBy: now + NOTICE_MS * CYCLES_PER_MS, cause, isJudged: true };
+    if (starts)
+      this.timed = { began, askedAt: began, endsBy: now + DETECTION_MS * CYCLES_PER_MS, cause, checksSignal: true };
   }
 
   /** A hub may start its reset afresh when it is asked again. */
-  prolong(): void {
-    this.timed.askedAt = this.trial.now;
+  noteRepeatedReset(): void {
+    this.timed.askedAt = this.test.now;
   }
 
   /** The bus wakes. Its resume may have merged with the port's, whose length is then not the hub's doing. */
-  awaken(before: PortState): void {
-    this.state = model.awaken(before)(this.state);
-    this.timed.endsBy = this.trial.now + NOTICE_MS * CYCLES_PER_MS;
-    if (this.state.phase === 'resuming') this.timed.isJudged = false;
+  finishBusResume(before: PortState): void {
+    this.state = model.finishBusResume(before)(this.state);
+    this.timed.endsBy = this.test.now + DETECTION_MS * CYCLES_PER_MS;
+    if (this.state.phase === 'resuming') this.timed.checksSignal = false;
   }
 
-  look(): void {
-    const { trial } = this;
+  verify(): void {
+    const { test } = this;
     this.raiseGlitch();
-    const outer = trial.cause;
-    trial.cause = this.pending?.cause ?? (isTimed(this.state) ? this.timed.cause! : outer);
+    const outer = test.cause;
+    test.cause = this.pending?.cause ?? (isTimed(this.state) ? this.timed.cause! : outer);
     const before = this.state;
-    this.lookAtStatus();
-    this.lookAtWires();
-    if (isTimed(before) && this.state.phase === 'enabled' && this.timed.isJudged) this.judgeSignal(before);
-    trial.cause = outer;
+    this.verifyStatus();
+    this.verifyWires();
+    if (isTimed(before) && this.state.phase === 'enabled' && this.timed.checksSignal) this.verifySignal(before);
+    test.cause = outer;
   }
 
   /** All that can be seen of the port while the hub is not configured. */
-  lookAtWires(): void {
-    const { trial } = this;
+  verifyWires(): void {
+    const { test } = this;
     this.raiseGlitch();
     let wrong: Mismatch | undefined;
-    if (!trial.within(ACT_MS, () => !(wrong = this.wrongOnWires()))) {
-      trial.fail({ ...wrong!, when: `after ${trial.cause.words}`, lead: this.pins!.lastWrite() });
+    if (!test.waitUntil(REACTION_MS, () => !(wrong = this.wrongOnWires()))) {
+      test.fail({ ...wrong!, when: `after ${test.cause.description}`, location: this.pins!.lastWrite() });
     }
     this.pending = undefined;
   }
 
   /** The host's resume must reach the device on an enabled port (11.9). */
   expectResumeToPass(): void {
-    const { trial, pins, state } = this;
+    const { test, pins, state } = this;
     if (!pins || this.pending || this.mayTrip || state.phase !== 'enabled') return;
-    const { line } = trial.chip.hub.ports[pins.receptacle - 1];
+    const { line } = test.chip.hub.ports[pins.receptacle - 1];
     if (line === lineK(state.device === 'low')) return;
     const expected = `the host's K on port ${this.number}, which is enabled`;
-    trial.fail({ expected, seen: LINE_NAMES[line], lead: pins.lastWrite() });
+    test.fail({ expected, seen: LINE_NAMES[line], location: pins.lastWrite() });
   }
 
   /** The states that the port may be in, the likeliest first. */
   private get candidates(): PortState[] {
     const { state } = this;
     const ended = isTimed(state) ? [model.finish(state)] : [];
-    const isOverdue = isTimed(state) && this.trial.now > this.timed.endsBy;
+    const isOverdue = isTimed(state) && this.test.now > this.timed.endsBy;
     return [...(isOverdue ? [] : [state]), ...ended, ...(this.mayTrip ? [model.trip(state)] : [])];
   }
 
-  private lookAtStatus(): void {
-    const { trial } = this;
+  private verifyStatus(): void {
+    const { test } = this;
     let answer!: ReturnType<PortDriver['status']>;
     let status = 0;
-    const wrongFor = (state: PortState): number => (status ^ statusOf(state).bits) & ~statusOf(state).open;
-    const fits = (state: PortState): boolean => (wrongFor(state) & ~statusOf(state).lax) === 0;
+    const wrongFor = (state: PortState): number => (status ^ statusOf(state).bits) & ~statusOf(state).dontCare;
+    const fits = (state: PortState): boolean => (wrongFor(state) & ~statusOf(state).warnOnly) === 0;
     const read = (): boolean => {
       answer = this.driver.status();
       status = answer.bits.reduce((bits, name) => bits | Bit[name], 0);
       return this.candidates.some(fits);
     };
-    const holds = trial.within(this.pending?.ms ?? (isTimed(this.state) ? ACT_MS : 0), read, 2);
+    const holds = test.waitUntil(this.pending?.ms ?? (isTimed(this.state) ? REACTION_MS : 0), read, 2);
     const count = (state: PortState): number => FEATURES.filter((name) => wrongFor(state) & Bit[name]).length;
     const [nearest] = this.candidates.sort((one, other) => +fits(other) - +fits(one) || count(one) - count(other));
-    const wrong = FEATURES.filter((name) => wrongFor(nearest) & ~(holds ? 0 : statusOf(nearest).lax) & Bit[name]);
+    const wrong = FEATURES.filter((name) => wrongFor(nearest) & ~(holds ? 0 : statusOf(nearest).warnOnly) & Bit[name]);
     if (wrong.length > 0) {
       const wanted = wrong.map((name) => `${name} ${status & Bit[name] ? 'clear' : 'set'}`);
-      trial[holds ? 'warn' : 'fail']({
-        when: `GetPortStatus(${this.number}) after ${trial.cause.words}`,
+      test[holds ? 'warn' : 'fail']({
+        when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
         expected: `${wanted.join(', ')}, on a port that is ${nearest.phase}`,
         seen: answer.bits.join(', ') || 'no bit set',
-        lead: leadToStatus(trial, answer, PortFeature[wrong[0]] >> 3),
+        location: locateStatus(test, answer, PortFeature[wrong[0]] >> 3),
       });
     }
     // The wires may lag behind the status.
-    if (nearest.phase !== this.state.phase) this.pending ??= { ms: 0, cause: trial.cause };
+    if (nearest.phase !== this.state.phase) this.pending ??= { ms: 0, cause: test.cause };
     this.state = model.learn(status)(nearest);
     this.mayTrip = false;
   }
 
-  private judgeSignal({ phase, device }: PortState): void {
+  private verifySignal({ phase, device }: PortState): void {
     const { lines, timed } = this;
-    this.trial.cause = timed.cause!;
+    this.test.cause = timed.cause!;
     if (phase === 'resetting') lines?.expectReset((timed.askedAt - timed.began) / CYCLES_PER_MS);
     else lines?.expectEop(lines.expectResume(device === 'low'));
   }
 
   private wrongOnWires(): Mismatch | undefined {
-    const { pins, state, trial } = this;
+    const { pins, state, test } = this;
     if (!pins) return undefined;
-    const { bus, ports } = trial.bench.machine;
-    const { line, repeating, lowSpeed } = trial.chip.hub.ports[pins.receptacle - 1];
+    const { bus, ports } = test.bench.machine;
+    const { line, repeating, lowSpeed } = test.chip.hub.ports[pins.receptacle - 1];
     const wrong = (expected: string, seen: string): Mismatch => ({
       expected: `${expected} on port ${this.number}, which is ${state.phase}`,
       seen,
@@ -188,7 +189,7 @@ export class PortJudge {
     if (!ports[pins.receptacle - 1].present) return line === 'SE0' ? undefined : wrong('SE0', LINE_NAMES[line]);
     const isLow = state.device === 'low';
     const carries = state.phase === 'enabled';
-    const passesResume = carries && trial.chip.upstream.line === 'D-' && line === lineK(isLow);
+    const passesResume = carries && test.chip.upstream.line === 'D-' && line === lineK(isLow);
     if (line !== lineJ(isLow) && !passesResume && !(state.phase === 'off' && line === 'SE0')) {
       return wrong('idle lines', line === 'SE0' ? 'SE0' : 'a K');
     }
@@ -201,10 +202,14 @@ export class PortJudge {
   private watch(): void {
     const wrong = this.pending || this.mayTrip || this.glitch ? undefined : this.wrongOnWires();
     if (!wrong) return;
-    this.glitch = { ...wrong, when: this.trial.doing, lead: leadTo(this.trial.tracer.now, 'the code that did it') };
+    this.glitch = {
+      ...wrong,
+      when: this.test.activity,
+      location: locationAt(this.test.tracer.now, 'the code that did it'),
+    };
   }
 
   private raiseGlitch(): void {
-    if (this.glitch) this.trial.fail(this.glitch);
+    if (this.glitch) this.test.fail(this.glitch);
   }
 }

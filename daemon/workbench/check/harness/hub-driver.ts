@@ -4,9 +4,9 @@ import { bitmapBytes, checkHub } from '../../../../descriptors/check.js';
 import { getHubDescriptor, getPortStatus, parsePortStatus } from '../../../../descriptors/hub.js';
 import { DIRECTION_IN, Kind, Request, request } from '../../../../descriptors/setup.js';
 import { DeviceDriver } from './device-driver.js';
-import { type Answer, leadToByte } from './packet-host.js';
-import { NOTICE_MS, PortDriver, ReceptacleDriver } from './port-driver.js';
-import type { Cause, Trial } from './trial.js';
+import { type Answer, locateByte } from './packet-host.js';
+import { DETECTION_MS, PortDriver, ReceptacleDriver } from './port-driver.js';
+import type { Cause, TestCase } from './test-case.js';
 
 export const GET_HUB_STATUS = request(DIRECTION_IN | Kind.Class, Request.GET_STATUS, 0, 0, 4);
 /** A descriptor's length for up to 7 ports. */
@@ -24,7 +24,7 @@ export interface Layout {
 }
 
 export class HubDriver {
-  readonly trial: Trial;
+  readonly test: TestCase;
   readonly described: Answer;
   readonly ports: readonly PortDriver[];
   readonly switching: (typeof MODES)[number];
@@ -36,11 +36,11 @@ export class HubDriver {
     readonly device: DeviceDriver,
     readonly findLayout: () => Layout,
   ) {
-    this.trial = device.trial;
+    this.test = device.test;
     device.toAddress();
-    if (!device.host.isHub) this.trial.skip('the device is not a hub');
+    if (!device.host.isHub) this.test.skip('the device is not a hub');
     device.configure();
-    this.described = device.given('hub-descriptor', () => this.describe());
+    this.described = device.precondition('hub-descriptor', () => this.describe());
     const [, , count, characteristics, , powerOn] = this.described.data;
     this.ports = Array.from({ length: count }, (_, index) => new PortDriver(device, index + 1));
     this.switching = MODES[characteristics & 3];
@@ -51,7 +51,7 @@ export class HubDriver {
   /** The ports that a device can be plugged into. */
   get receptacles(): ReceptacleDriver[] {
     const { receptacles } = this.findLayout();
-    if (receptacles.size === 0) this.trial.skip('the hub has no port to plug a device into');
+    if (receptacles.size === 0) this.test.skip('the hub has no port to plug a device into');
     return [...receptacles].map(([port, receptacle]) => new ReceptacleDriver(this.device, port, receptacle));
   }
 
@@ -61,48 +61,48 @@ export class HubDriver {
 
   get embedded(): PortDriver {
     const { embedded } = this.findLayout();
-    return embedded ? this.ports[embedded - 1] : this.trial.skip('the hub has no embedded function');
+    return embedded ? this.ports[embedded - 1] : this.test.skip('the hub has no embedded function');
   }
 
   /** Powers every port, and leaves no change pending. Returns those that can take a device. */
   powerUp(): ReceptacleDriver[] {
     const { receptacles } = this;
     this.powerAll();
-    if (this.hasFunction) this.device.given('embedded-port', () => this.embedded.connect());
+    if (this.hasFunction) this.device.precondition('embedded-port', () => this.embedded.connect());
     return receptacles;
   }
 
   powerAll(): void {
-    this.device.given('port-power', () => {
+    this.device.precondition('port-power', () => {
       for (const port of this.ports) port.set('PORT_POWER');
-      this.trial.wait(this.powerOnMs);
-      for (const port of this.ports) port.shows({ PORT_POWER: 1 });
+      this.test.wait(this.powerOnMs);
+      for (const port of this.ports) port.expectStatus({ PORT_POWER: 1 });
     });
   }
 
   /** Plugs a device into each of the chip's ports in turn, and sees which of the hub's shows it. */
-  survey(): Layout {
-    const { trial, device } = this;
+  discoverLayout(): Layout {
+    const { test, device } = this;
     const isConnected = ({ number }: PortDriver): boolean =>
       parsePortStatus(device.ask(getPortStatus(number)).data).includes('PORT_CONNECTION');
     this.powerAll();
     const fixed = this.ports.filter(({ number }) => this.isFixed(number));
-    trial.within(fixed.length > 0 ? NOTICE_MS : 0, () => fixed.some(isConnected), 4);
+    test.waitUntil(fixed.length > 0 ? DETECTION_MS : 0, () => fixed.some(isConnected), 4);
     const embedded = fixed.find(isConnected);
     const unplaced = new Set(this.ports.filter((port) => port !== embedded));
     const receptacles = new Map<number, number>();
-    device.given('port-connect', () => {
-      for (const port of unplaced) port.shows({ PORT_CONNECTION: 0 });
+    device.precondition('port-connect', () => {
+      for (const port of unplaced) port.expectStatus({ PORT_CONNECTION: 0 });
       let suspect: Cause | undefined;
       for (let receptacle = 1; receptacle <= PORT_COUNT && unplaced.size > 0; receptacle++) {
         new ReceptacleDriver(device, receptacle, receptacle).plug();
         let port: PortDriver | undefined;
-        if (trial.within(NOTICE_MS, () => (port = [...unplaced].find(isConnected)) !== undefined, 4)) {
+        if (test.waitUntil(DETECTION_MS, () => (port = [...unplaced].find(isConnected)) !== undefined, 4)) {
           receptacles.set(port!.number, receptacle);
           unplaced.delete(port!);
-        } else suspect ??= trial.cause;
+        } else suspect ??= test.cause;
       }
-      trial.cause = suspect ?? trial.cause;
+      test.cause = suspect ?? test.cause;
       for (const port of unplaced) this.failUnplaced(port);
     });
     return { receptacles: new Map([...receptacles].sort(([one], [other]) => one - other)), embedded: embedded?.number };
@@ -110,20 +110,20 @@ export class HubDriver {
 
   /** One poll of the status change endpoint. Undefined is a NAK. */
   poll(): Answer | undefined {
-    const { device, trial } = this;
+    const { device, test } = this;
     const endpoint = device.endpoints.find(({ bEndpointAddress }) => bEndpointAddress & DIRECTION_IN);
     if (!endpoint) {
-      const lead = leadToByte(device.configurations[0].answer, 2);
-      const charge = { rule: 'hub-configuration', subject: 'device' } as const;
-      return trial.fail({ expected: 'an IN endpoint for status changes', seen: 'none', lead, charge });
+      const location = locateByte(device.configurations[0].answer, 2);
+      const ruleKey = { rule: 'hub-configuration', subject: 'device' } as const;
+      return test.fail({ expected: 'an IN endpoint for status changes', seen: 'none', location, ruleKey });
     }
     const { bEndpointAddress, wMaxPacketSize } = endpoint;
     const reply = device.host.poll(bEndpointAddress, Math.max(wMaxPacketSize, bitmapBytes(this.ports.length)));
     if (typeof reply === 'object') return reply;
     if (reply === 'NAK') return undefined;
-    const lead = device.host.choice(bEndpointAddress & ~DIRECTION_IN);
-    const charge = { rule: 'status-endpoint', subject: 'device' } as const;
-    return trial.fail({ expected: 'a bitmap or a NAK', seen: reply ?? 'no answer', lead, charge });
+    const location = device.host.responseLocation(bEndpointAddress & ~DIRECTION_IN);
+    const ruleKey = { rule: 'status-endpoint', subject: 'device' } as const;
+    return test.fail({ expected: 'a bitmap or a NAK', seen: reply ?? 'no answer', location, ruleKey });
   }
 
   private isFixed(port: number): boolean {
@@ -131,25 +131,25 @@ export class HubDriver {
   }
 
   private failUnplaced(port: PortDriver): void {
-    const { trial, device } = this;
+    const { test, device } = this;
     if (port.number <= PORT_COUNT) {
       const receptacle = new ReceptacleDriver(device, port.number, port.number);
       if (!receptacle.hasPower) {
-        device.given(
+        device.precondition(
           'port-power',
           () => (port.clear('PORT_POWER'), port.set('PORT_POWER'), receptacle.expectPower(true)),
         );
       }
-      port.shows({ PORT_CONNECTION: 1 });
+      port.expectStatus({ PORT_CONNECTION: 1 });
     } else if (this.isFixed(port.number)) {
-      device.given('embedded-port', () => (port.set('PORT_POWER'), port.connect()));
+      device.precondition('embedded-port', () => (port.set('PORT_POWER'), port.connect()));
     } else {
-      trial.fail({
+      test.fail({
         when: 'reading the hub descriptor',
         expected: `bNbrPorts to count the chip's ${PORT_COUNT} ports at most, and a fixed one`,
         seen: `${this.ports.length}, and port ${port.number} is not fixed`,
-        lead: leadToByte(this.described, 2),
-        charge: { rule: 'hub-descriptor', subject: 'device' },
+        location: locateByte(this.described, 2),
+        ruleKey: { rule: 'hub-descriptor', subject: 'device' },
       });
     }
   }
@@ -159,23 +159,23 @@ export class HubDriver {
     const first = device.ask(getHubDescriptor(HUB_DESCRIPTOR_BYTES));
     const answer = first.data[0] > HUB_DESCRIPTOR_BYTES ? device.ask(getHubDescriptor(first.data[0])) : first;
     const flaws = checkHub(answer.data);
-    return flaws.some(({ minor }) => !minor) ? device.refuse(answer, flaws) : answer;
+    return flaws.some(({ minor }) => !minor) ? device.failDescriptor(answer, flaws) : answer;
   }
 }
 
 /** The driver of the function behind a hub's embedded port, which has power and has connected. */
-export function functionBehind({ trial, device, embedded: port }: HubDriver): DeviceDriver {
-  const given = (work: () => void) => (): void => device.given('embedded-port', work);
-  return new DeviceDriver(trial, 'function', {
-    reset: given(() => port.enable()),
-    suspend: given(() => port.suspend()),
-    resume: given(() => port.resume()),
+export function functionBehind({ test, device, embedded: port }: HubDriver): DeviceDriver {
+  const precondition = (work: () => void) => (): void => device.precondition('embedded-port', work);
+  return new DeviceDriver(test, 'function', {
+    reset: precondition(() => port.enable()),
+    suspend: precondition(() => port.suspend()),
+    resume: precondition(() => port.resume()),
   });
 }
 
 export function driveFunction(hub: HubDriver): DeviceDriver {
   const { device, embedded: port } = hub;
   hub.powerAll();
-  device.given('embedded-port', () => port.connect());
+  device.precondition('embedded-port', () => port.connect());
   return functionBehind(hub);
 }

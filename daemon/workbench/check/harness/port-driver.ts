@@ -9,16 +9,16 @@ import {
   setPortFeature,
 } from '../../../../descriptors/hub.js';
 import { Status } from '../../../../descriptors/transfer.js';
-import { type DeviceDriver, GREETING } from './device-driver.js';
-import { type Answer, leadToByte } from './packet-host.js';
-import type { Lead } from './tracer.js';
-import type { Trial } from './trial.js';
-import { showBytes } from './words.js';
+import { type DeviceDriver, PROBE_REQUEST } from './device-driver.js';
+import { type Answer, locateByte } from './packet-host.js';
+import type { CodeLocation } from './tracer.js';
+import type { TestCase } from './test-case.js';
+import { formatBytes } from './format.js';
 
 /** Firmware may act on a request after it has acknowledged it. */
-export const ACT_MS = 10;
+export const REACTION_MS = 10;
 /** The most that firmware may take over debouncing, or over a reset or resume. */
-export const NOTICE_MS = 100;
+export const DETECTION_MS = 100;
 /** A device has this long after a reset or a resume (9.2.6.2). */
 export const RECOVERY_MS = 10;
 /** Babble need only cross the end of a frame. */
@@ -40,23 +40,23 @@ export const NO_CHANGE: Bits = {
 };
 
 /** The code behind a wrong byte of a status: what changed that, or else any other, on the way to it; or else the cause. */
-export function leadToStatus({ cause }: Trial, answer: Answer, offset: number): Lead {
+export function locateStatus({ cause }: TestCase, answer: Answer, offset: number): CodeLocation {
   const changed = [offset, ...answer.origins.keys()].find((at) => {
     const cycle = answer.origins[at]?.cycle ?? -1;
     return cycle >= cause.cycle && cycle < answer.cycle;
   });
-  if (changed === undefined) return cause.lead();
-  return { ...leadToByte(answer, changed), clue: `the last code to change byte ${changed} of the status` };
+  if (changed === undefined) return cause.location();
+  return { ...locateByte(answer, changed), clue: `the last code to change byte ${changed} of the status` };
 }
 
 export class PortDriver {
-  protected readonly trial: Trial;
+  protected readonly test: TestCase;
 
   constructor(
     protected readonly hub: DeviceDriver,
     readonly number: number,
   ) {
-    this.trial = hub.trial;
+    this.test = hub.test;
   }
 
   set(feature: PortFeatureName): void {
@@ -69,23 +69,23 @@ export class PortDriver {
 
   /** Clears a change bit, as the host does when it has seen it. */
   acknowledge(change: PortFeatureName): void {
-    this.hub.given('change-bits', () => {
+    this.hub.precondition('change-bits', () => {
       this.clear(change);
-      this.shows({ [change]: 0 });
+      this.expectStatus({ [change]: 0 });
     });
   }
 
   status(): Answer & { readonly bits: readonly PortFeatureName[] } {
-    return this.hub.given('port-status', () => {
+    return this.hub.precondition('port-status', () => {
       const answer = this.hub.ask(getPortStatus(this.number));
       const { data } = answer;
       const stray = data.findIndex((byte, offset) => (byte & RESERVED_BITS[offset]) !== 0);
       if (data.length !== STATUS_BYTES || stray >= 0) {
-        const lead = stray < 0 ? answer.lead : leadToByte(answer, stray);
-        this.trial.fail({
+        const location = stray < 0 ? answer.location : locateByte(answer, stray);
+        this.test.fail({
           expected: `${STATUS_BYTES} bytes, with the reserved bits clear`,
-          seen: showBytes(data),
-          lead,
+          seen: formatBytes(data),
+          location,
         });
       }
       return { ...answer, bits: parsePortStatus(data) };
@@ -93,60 +93,60 @@ export class PortDriver {
   }
 
   /** Fails unless the status comes to be so within `ms`. */
-  shows(wanted: Bits, ms = ACT_MS, severity: 'fail' | 'warn' = 'fail'): void {
-    const { trial } = this;
+  expectStatus(wanted: Bits, ms = REACTION_MS, severity: 'fail' | 'warn' = 'fail'): void {
+    const { test } = this;
     const names = Object.keys(wanted) as PortFeatureName[];
     let status!: ReturnType<PortDriver['status']>;
     const wrong = (): PortFeatureName[] => names.filter((name) => status.bits.includes(name) !== (wanted[name] === 1));
-    if (trial.within(ms, () => ((status = this.status()), wrong().length === 0), 2)) return;
-    trial[severity]({
-      when: `GetPortStatus(${this.number}) after ${trial.cause.words}`,
+    if (test.waitUntil(ms, () => ((status = this.status()), wrong().length === 0), 2)) return;
+    test[severity]({
+      when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
       expected: wrong()
         .map((name) => `${name} ${wanted[name] ? 'set' : 'clear'}`)
         .join(', '),
       seen: status.bits.join(', ') || 'no bit set',
-      lead: leadToStatus(trial, status, PortFeature[wrong()[0]] >> 3),
+      location: locateStatus(test, status, PortFeature[wrong()[0]] >> 3),
     });
   }
 
   /** Fails unless the status is so now, and still when firmware has had time to do otherwise. */
-  stays(wanted: Bits, ms = ACT_MS): void {
-    this.shows(wanted, 0);
-    this.trial.wait(ms);
-    this.shows(wanted, 0);
+  expectStableStatus(wanted: Bits, ms = REACTION_MS): void {
+    this.expectStatus(wanted, 0);
+    this.test.wait(ms);
+    this.expectStatus(wanted, 0);
   }
 
   /** Waits for the hub to report a device, and takes note of that. */
   connect(): void {
-    this.shows({ PORT_CONNECTION: 1, C_PORT_CONNECTION: 1 }, NOTICE_MS);
+    this.expectStatus({ PORT_CONNECTION: 1, C_PORT_CONNECTION: 1 }, DETECTION_MS);
     this.acknowledge('C_PORT_CONNECTION');
   }
 
   enable(): void {
     this.set('PORT_RESET');
-    this.trial.wait(ACT_MS);
+    this.test.wait(REACTION_MS);
     this.finish({ PORT_RESET: 0, PORT_ENABLE: 1 }, 'C_PORT_RESET');
   }
 
   suspend(): void {
     this.set('PORT_SUSPEND');
-    this.shows({ PORT_SUSPEND: 1, PORT_CONNECTION: 1 });
+    this.expectStatus({ PORT_SUSPEND: 1, PORT_CONNECTION: 1 });
   }
 
   resume(): void {
     this.clear('PORT_SUSPEND');
-    this.trial.wait(2 * ACT_MS);
+    this.test.wait(2 * REACTION_MS);
     this.finish({ PORT_SUSPEND: 0, PORT_ENABLE: 1 }, 'C_PORT_SUSPEND');
   }
 
   /** Waits for the end of a reset or a resume. */
   finish(wanted: Bits, change: PortFeatureName): void {
-    const { trial } = this;
-    const { cause } = trial;
-    this.shows({ ...wanted, [change]: 1 }, NOTICE_MS);
+    const { test } = this;
+    const { cause } = test;
+    this.expectStatus({ ...wanted, [change]: 1 }, DETECTION_MS);
     this.acknowledge(change);
-    trial.wait(RECOVERY_MS);
-    trial.cause = cause;
+    test.wait(RECOVERY_MS);
+    test.cause = cause;
   }
 }
 
@@ -161,46 +161,46 @@ export class ReceptacleDriver extends PortDriver {
   }
 
   get powerPin(): string {
-    return this.trial.bench.machine.board.wiring.power[this.receptacle - 1];
+    return this.test.bench.machine.board.wiring.power[this.receptacle - 1];
   }
 
   get sensePin(): string {
-    return this.trial.bench.machine.board.wiring.overCurrent[this.receptacle - 1];
+    return this.test.bench.machine.board.wiring.overCurrent[this.receptacle - 1];
   }
 
   get hasPower(): boolean {
-    return this.trial.bench.machine.board.isPowered(this.receptacle);
+    return this.test.bench.machine.board.isPowered(this.receptacle);
   }
 
   plug(speed: 'low' | 'full' = 'full'): void {
-    this.trial.act(`plugging a ${speed}-speed device into port ${this.number}`);
-    this.trial.bench.plug(this.receptacle, { idVendor: 0x1209, idProduct: 0x000c, speed, interfaces: [] });
+    this.test.noteEvent(`plugging a ${speed}-speed device into port ${this.number}`);
+    this.test.bench.plug(this.receptacle, { idVendor: 0x1209, idProduct: 0x000c, speed, interfaces: [] });
   }
 
   unplug(): void {
-    this.trial.act(`unplugging the device on port ${this.number}`);
-    this.trial.bench.unplug(this.receptacle);
+    this.test.noteEvent(`unplugging the device on port ${this.number}`);
+    this.test.bench.unplug(this.receptacle);
   }
 
   driveK(ms: number, meaning: string): void {
-    this.trial.act(`${meaning} from the device on port ${this.number}`);
-    this.trial.bench.driveK(this.receptacle, ms);
+    this.test.noteEvent(`${meaning} from the device on port ${this.number}`);
+    this.test.bench.driveK(this.receptacle, ms);
   }
 
-  overload(active: boolean): void {
-    this.trial.act(`${active ? '' : 'the end of '}over-current on port ${this.number} (${this.sensePin})`);
-    this.trial.bench.setOverCurrent(this.receptacle, active);
+  setOverCurrent(active: boolean): void {
+    this.test.noteEvent(`${active ? '' : 'the end of '}over-current on port ${this.number} (${this.sensePin})`);
+    this.test.bench.setOverCurrent(this.receptacle, active);
   }
 
   /** Leaves a new device connected, with no change pending. */
   attach(speed?: 'low' | 'full'): void {
-    this.hub.given('port-connect', () => (this.plug(speed), this.connect()));
+    this.hub.precondition('port-connect', () => (this.plug(speed), this.connect()));
   }
 
   detach(): void {
-    this.hub.given('port-disconnect', () => {
+    this.hub.precondition('port-disconnect', () => {
       this.unplug();
-      this.shows({ PORT_CONNECTION: 0, C_PORT_CONNECTION: 1 }, NOTICE_MS);
+      this.expectStatus({ PORT_CONNECTION: 0, C_PORT_CONNECTION: 1 }, DETECTION_MS);
     });
     this.acknowledge('C_PORT_CONNECTION');
     this.acknowledge('C_PORT_ENABLE');
@@ -209,45 +209,45 @@ export class ReceptacleDriver extends PortDriver {
   /** Leaves a new device enabled, with no change pending. */
   bringUp(speed?: 'low' | 'full'): void {
     this.attach(speed);
-    this.hub.given('port-reset', () => this.enable());
+    this.hub.precondition('port-reset', () => this.enable());
   }
 
   /** Fails unless the repeater passes a request to the device, or does not. */
   expectTraffic(wanted: boolean): void {
-    const { trial } = this;
+    const { test } = this;
     const passes = (): boolean =>
-      trial.bench.control(GREETING, undefined, { port: this.receptacle }).status === Status.Ok;
-    if (trial.within(wanted ? 0 : ACT_MS, () => passes() === wanted)) return;
-    const { enabled, suspended, forced, lowSpeed } = trial.chip.hub.ports[this.receptacle - 1];
+      test.bench.control(PROBE_REQUEST, undefined, { port: this.receptacle }).status === Status.Ok;
+    if (test.waitUntil(wanted ? 0 : REACTION_MS, () => passes() === wanted)) return;
+    const { enabled, suspended, forced, lowSpeed } = test.chip.hub.ports[this.receptacle - 1];
     const state = [
       enabled ? 'enabled' : 'disabled',
       suspended && 'suspended',
       forced && 'forced',
       `${lowSpeed ? 'low' : 'full'}-speed`,
     ];
-    trial.fail({
-      when: `a request to the device on port ${this.number}, after ${trial.cause.words}`,
+    test.fail({
+      when: `a request to the device on port ${this.number}, after ${test.cause.description}`,
       expected: wanted ? 'its answer' : 'no answer',
       seen: `${wanted ? 'none' : 'an answer'}; the chip has the port ${state.filter(Boolean).join(', ')}`,
-      lead: trial.lastWrite(HUB_REGISTERS, "the last write to the ports' registers"),
+      location: test.lastWrite(HUB_REGISTERS, "the last write to the ports' registers"),
     });
   }
 
   /** Fails unless the board's switch comes to be so. A port with no switch passes. */
   expectPower(wanted: boolean): void {
-    const { trial } = this;
-    if (this.powerPin === 'always' || trial.within(ACT_MS, () => this.hasPower === wanted)) return;
-    trial.fail({
-      when: `after ${trial.cause.words}`,
+    const { test } = this;
+    if (this.powerPin === 'always' || test.waitUntil(REACTION_MS, () => this.hasPower === wanted)) return;
+    test.fail({
+      when: `after ${test.cause.description}`,
       expected: `the power of port ${this.number} ${wanted ? 'on' : 'off'}, which this board switches with ${this.powerPin}`,
       seen: `it is ${wanted ? 'off' : 'on'}`,
-      lead: trial.lastWrite([Io.PORT0_DATA, Io.PORT1_DATA], 'the last write to the pins'),
+      location: test.lastWrite([Io.PORT0_DATA, Io.PORT1_DATA], 'the last write to the pins'),
     });
   }
 
   /** The code that last had to do with the port's wires. */
-  lastWrite(): Lead {
-    return this.trial.lastWrite(
+  lastWrite(): CodeLocation {
+    return this.test.lastWrite(
       [...HUB_REGISTERS, Io.PORT0_DATA, Io.PORT1_DATA],
       "the last write to the ports' registers or pins",
     );
