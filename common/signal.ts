@@ -11,7 +11,7 @@ export class Signal<T = void> {
   }
 
   /** Whether anyone listens, for a value that is costly to make. */
-  get heard(): boolean {
+  get hasListeners(): boolean {
     return this.listeners.length > 0;
   }
 

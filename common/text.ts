@@ -52,6 +52,13 @@ export function printable(text: string): string {
 
 const QUOTED_CHARACTERS = 60;
 
+/** Quotes a user's own text for an error message, cut short if it is long. */
 export function quote(text: string): string {
   return `'${printable(text.slice(0, QUOTED_CHARACTERS))}${text.length > QUOTED_CHARACTERS ? '...' : ''}'`;
+}
+
+/** Quotes a peer's text as a JSON string in printable ASCII, so that it cannot forge a log line or drive a terminal. */
+export function quoteAscii(text: string): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(text).replace(/[^ -~]/g, escape);
 }

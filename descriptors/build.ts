@@ -31,7 +31,7 @@ export interface DeviceOutline {
 
 const US_ENGLISH = 0x0409;
 const SELF_POWERED = 0xc0;
-export const LONGEST_STRING = 126;
+export const MAX_STRING_LENGTH = 126;
 
 function word(value: number): number[] {
   return [value & 0xff, value >> 8];
@@ -60,7 +60,7 @@ export function buildConfiguration({ interfaces }: DeviceOutline): Uint8Array {
 
 /** String 0 lists the languages; 1 and 2 are the manufacturer and the product. */
 export function buildString({ manufacturer, product }: DeviceOutline, index: number): Uint8Array | undefined {
-  const text = [String.fromCharCode(US_ENGLISH), manufacturer, product].at(index)?.slice(0, LONGEST_STRING);
+  const text = [String.fromCharCode(US_ENGLISH), manufacturer, product].at(index)?.slice(0, MAX_STRING_LENGTH);
   if (!text) return undefined;
   const units = text.split('').flatMap((unit) => word(unit.charCodeAt(0)));
   return Uint8Array.from([2 + units.length, DescriptorType.STRING, ...units]);

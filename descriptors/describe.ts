@@ -4,7 +4,7 @@ import {
   DescriptorError,
   DEVICE_BYTES,
   type DeviceDescriptor,
-  MOST_CONFIGURATIONS,
+  MAX_CONFIGURATIONS,
   PACKET_SIZES,
   parseConfiguration,
   parseDevice,
@@ -46,7 +46,7 @@ export function* describeDevice(): Reading<Description> {
   }
   if (bNumConfigurations === 0) throw new DescriptorError('bNumConfigurations is 0');
   const configurations: Uint8Array[] = [];
-  for (let index = 0; index < Math.min(bNumConfigurations, MOST_CONFIGURATIONS); index++) {
+  for (let index = 0; index < Math.min(bNumConfigurations, MAX_CONFIGURATIONS); index++) {
     const name = `configuration descriptor ${index}`;
     const head = yield* ask(DescriptorType.CONFIGURATION, index, CONFIGURATION_BYTES);
     // The device is taken to have no more than those before.

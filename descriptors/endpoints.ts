@@ -11,7 +11,7 @@ import {
   type EndpointDescriptor,
   type InterfaceDescriptor,
   isAt,
-  MOST_CONFIGURATIONS,
+  MAX_CONFIGURATIONS,
   PACKET_SIZES,
   parseConfiguration,
   parseDevice,
@@ -157,7 +157,7 @@ export class Endpoints {
   private learnConfiguration(index: number, bytes: Uint8Array): void {
     const before = this.known.get(index)?.bytes;
     // An answer that is only cut shorter than the last is no news.
-    if (index >= MOST_CONFIGURATIONS || (before && bytes.every((byte, at) => byte === before[at]))) return;
+    if (index >= MAX_CONFIGURATIONS || (before && bytes.every((byte, at) => byte === before[at]))) return;
     this.known.set(index, { bytes, fields: parseConfiguration(bytes) });
   }
 }

@@ -4,7 +4,7 @@ import { type EndpointDescriptor, type InterfaceDescriptor, parseConfiguration }
 import type { TransferType } from './transfer.js';
 
 /** The largest packet of each type at full speed (USB 1.1, 5.5.3 to 5.8.3). */
-export const LARGEST_PACKET: Readonly<Record<TransferType, number>> = {
+export const MAX_FULL_SPEED_PACKET: Readonly<Record<TransferType, number>> = {
   control: 64,
   isochronous: 1023,
   interrupt: 64,
@@ -71,14 +71,14 @@ export function periodMicroframes({ type, bInterval }: EndpointDescriptor): numb
 
 /** An endpoint whose data now takes several packets is polled as much more often, as far as frames allow. */
 function interruptFrames(endpoint: EndpointDescriptor): number {
-  const packets = Math.ceil(periodBytes(endpoint) / LARGEST_PACKET.interrupt) || 1;
+  const packets = Math.ceil(periodBytes(endpoint) / MAX_FULL_SPEED_PACKET.interrupt) || 1;
   const frames = Math.floor(periodMicroframes(endpoint) / MICROFRAMES / packets);
   return Math.min(Math.max(frames, 1), LONGEST_INTERVAL_FRAMES);
 }
 
 /** A full-speed bus has one packet a frame. Several can be joined only where their bounds mean nothing. */
 function fitIsochronous(configuration: Uint8Array, setting: InterfaceDescriptor, endpoint: EndpointDescriptor): Fit {
-  const most = LARGEST_PACKET.isochronous;
+  const most = MAX_FULL_SPEED_PACKET.isochronous;
   const bytes = periodBytes(endpoint);
   const packets = MICROFRAMES / periodMicroframes(endpoint);
   const bInterval = Math.max(1, 1 - Math.log2(packets));
@@ -93,7 +93,7 @@ function fitIsochronous(configuration: Uint8Array, setting: InterfaceDescriptor,
 
 /** An audio endpoint has room for its highest rate, and its lower ones may fit where that does not. */
 function fitAudio(fit: Fit, samplesPerFrame: number, sampleFrameBytes: number): Fit {
-  const most = LARGEST_PACKET.isochronous;
+  const most = MAX_FULL_SPEED_PACKET.isochronous;
   const samples = Math.min(samplesPerFrame, Math.floor(most / sampleFrameBytes));
   const needed = Math.min(samplesPerFrame, CD_SAMPLES_PER_FRAME);
   if (samples >= needed) return { ...fit, wMaxPacketSize: samples * sampleFrameBytes, sampleFrameBytes };
@@ -103,7 +103,7 @@ function fitAudio(fit: Fit, samplesPerFrame: number, sampleFrameBytes: number): 
 function fitOf(configuration: Uint8Array, setting: InterfaceDescriptor, endpoint: EndpointDescriptor): Fit {
   const { type } = endpoint;
   if (type === 'isochronous') return fitIsochronous(configuration, setting, endpoint);
-  const wMaxPacketSize = Math.min(packetSizeOf(endpoint), LARGEST_PACKET[type]);
+  const wMaxPacketSize = Math.min(packetSizeOf(endpoint), MAX_FULL_SPEED_PACKET[type]);
   return { endpoint, setting, wMaxPacketSize, bInterval: type === 'interrupt' ? interruptFrames(endpoint) : 0 };
 }
 
@@ -125,7 +125,7 @@ export function fullSpeedMisfits(configuration: Uint8Array): Misfit[] {
 
 /** What cannot be carried of a device that keeps its own descriptors, and so may have several packets in a frame. */
 export function highSpeedMisfits(configuration: Uint8Array): Misfit[] {
-  const most = LARGEST_PACKET.isochronous;
+  const most = MAX_FULL_SPEED_PACKET.isochronous;
   return misfitsOf(configuration, ({ endpoint, misfit }) => {
     const packets = MICROFRAMES / periodMicroframes(endpoint);
     const bytes = periodBytes(endpoint);

@@ -63,7 +63,7 @@ export const ENDPOINT_BYTES = 7;
 /** What a control or bulk endpoint may have at full speed. */
 export const PACKET_SIZES = [8, 16, 32, 64];
 /** Linux's USB_MAXCONFIG: it cannot select any beyond these. */
-export const MOST_CONFIGURATIONS = 8;
+export const MAX_CONFIGURATIONS = 8;
 
 const ENDPOINT_NUMBER = 0x0f;
 
@@ -192,7 +192,7 @@ export function parseConfiguration(bytes: Uint8Array): Configuration {
 }
 
 /** For those who must not go on with a part of a configuration. */
-export function parseSoundConfiguration(bytes: Uint8Array): Configuration {
+export function parseIntactConfiguration(bytes: Uint8Array): Configuration {
   const configuration = parseConfiguration(bytes);
   if (configuration.damage) throw new DescriptorError(configuration.damage);
   return configuration;

@@ -1,4 +1,5 @@
 /** USB's numbers in words. */
+import { lowerHex } from '../common/hex.js';
 import { HubFeature, PortFeature } from './hub.js';
 import type { DeviceDescriptor } from './parse.js';
 import {
@@ -13,18 +14,13 @@ import {
   type Setup,
 } from './setup.js';
 
-/** In small letters, as Linux's tools write them. `chip/` has capitals, and neither folder may import the other. */
-export function hex(value: number, digits: number, prefix = '0x'): string {
-  return prefix + value.toString(16).padStart(digits, '0');
-}
-
 function nameIn(table: Readonly<Record<string, number>>, value: number): string | undefined {
   return Object.keys(table).find((name) => table[name] === value);
 }
 
 /** As lsusb writes it. */
 export function idOf({ idVendor, idProduct }: Pick<DeviceDescriptor, 'idVendor' | 'idProduct'>): string {
-  return `${hex(idVendor, 4, '')}:${hex(idProduct, 4, '')}`;
+  return `${lowerHex(idVendor, 4, '')}:${lowerHex(idProduct, 4, '')}`;
 }
 
 /** Such as `SetPortFeature PORT_RESET, port 2`. The hub's is the only class whose requests have names here. */
@@ -36,11 +32,13 @@ export function describeRequest(setup: Setup, mayBeHub = true): string {
 
 function standardRequest({ bmRequestType, bRequest, wValue, wIndex, wLength }: Setup): string | undefined {
   const name = nameIn(Request, bRequest);
-  const recipient = ['device', `interface ${wIndex}`, `endpoint ${hex(wIndex, 2)}`].at(bmRequestType & RECIPIENT_MASK);
+  const recipient = ['device', `interface ${wIndex}`, `endpoint ${lowerHex(wIndex, 2)}`].at(
+    bmRequestType & RECIPIENT_MASK,
+  );
   if (!name || !recipient) return undefined;
   switch (bRequest) {
     case Request.GET_DESCRIPTOR: {
-      const type = nameIn(DescriptorType, wValue >> 8) ?? `type ${hex(wValue >> 8, 2)}`;
+      const type = nameIn(DescriptorType, wValue >> 8) ?? `type ${lowerHex(wValue >> 8, 2)}`;
       const hasIndex = (wValue & 0xff) > 0 || type === 'STRING' || type === 'CONFIGURATION';
       return `${name} ${type}${hasIndex ? ` ${wValue & 0xff}` : ''}, ${wLength} bytes`;
     }
@@ -73,6 +71,6 @@ function hubRequest({ bmRequestType, bRequest, wValue, wIndex, wLength }: Setup)
 
 function otherRequest({ bmRequestType, bRequest, wValue, wIndex, wLength }: Setup): string {
   const kind = nameIn(Kind, bmRequestType & KIND_MASK) ?? 'Reserved';
-  const fields = `wValue ${hex(wValue, 4)}, wIndex ${wIndex}, ${wLength} bytes`;
-  return `${kind} request ${hex(bRequest, 2)}, type ${hex(bmRequestType, 2)}, ${fields}`;
+  const fields = `wValue ${lowerHex(wValue, 4)}, wIndex ${wIndex}, ${wLength} bytes`;
+  return `${kind} request ${lowerHex(bRequest, 2)}, type ${lowerHex(bmRequestType, 2)}, ${fields}`;
 }

@@ -6,7 +6,7 @@ import { controlTransfer, type Result, Status, type Transfer } from '../descript
 import { encodeOpening, type Opening, readImported, readList } from './handshake.js';
 import { LIMITS, type Limits } from './limits.js';
 import { describeSocketError, watchPeer } from './liveness.js';
-import { quote } from '../common/log.js';
+import { quoteAscii } from '../common/text.js';
 import { messageOf } from '../common/errors.js';
 import { type Parser, Reader } from './reader.js';
 import { BUSID_BYTES, type DeviceRecord, devidOf } from './record.js';
@@ -35,7 +35,7 @@ const MOST_TIMEOUTS = 3;
 function rejection(cause: unknown, { host, port }: Address, busid?: string, signal?: AbortSignal): unknown {
   if (signal?.aborted) return signal.reason;
   const exporter = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-  const name = busid === undefined ? exporter : `${exporter}, bus id ${quote(busid)}`;
+  const name = busid === undefined ? exporter : `${exporter}, bus id ${quoteAscii(busid)}`;
   return new Error(`${name}: ${messageOf(cause)}`, { cause });
 }
 
@@ -122,7 +122,7 @@ export async function requestImport(
     const { socket, reply: record } = await exchange(address, { kind: 'import', busid }, readImported(), all, signal);
     if (record.busid !== busid) {
       socket.destroy();
-      throw new Error(`the exporter answered for bus id ${quote(record.busid)}`);
+      throw new Error(`the exporter answered for bus id ${quoteAscii(record.busid)}`);
     }
     watchPeer(socket);
     return { socket, record };

@@ -15,7 +15,7 @@ import {
   type TransferType,
 } from '../descriptors/transfer.js';
 import type { Limits } from './limits.js';
-import { hex } from '../descriptors/print.js';
+import { lowerHex } from '../common/hex.js';
 import { type Parser, ProtocolError } from './reader.js';
 import { misfit } from './rules.js';
 
@@ -160,7 +160,8 @@ export function* readCommand(typeOf: TypeOf, limits: Limits): Parser<Command> {
   const code = header.readUInt32BE(Basic.command);
   const seqnum = header.readUInt32BE(Basic.seqnum);
   if (code === Code.CMD_UNLINK) return { kind: 'unlink', seqnum, target: header.readUInt32BE(CmdUnlink.target) };
-  if (code !== Code.CMD_SUBMIT) throw new ProtocolError(`command ${hex(code, 8)} is neither a submit nor an unlink`);
+  if (code !== Code.CMD_SUBMIT)
+    throw new ProtocolError(`command ${lowerHex(code, 8)} is neither a submit nor an unlink`);
   return { kind: 'submit', seqnum, transfer: yield* readTransfer(header, typeOf, limits) };
 }
 
@@ -217,7 +218,8 @@ export function* readReply(transferOf: (seqnum: number) => Transfer | undefined)
   const code = header.readUInt32BE(Basic.command);
   const seqnum = header.readUInt32BE(Basic.seqnum);
   if (code === Code.RET_UNLINK) return { kind: 'unlink', seqnum, status: header.readInt32BE(RetUnlink.status) };
-  if (code !== Code.RET_SUBMIT) throw new ProtocolError(`reply ${hex(code, 8)} is to neither a submit nor an unlink`);
+  if (code !== Code.RET_SUBMIT)
+    throw new ProtocolError(`reply ${lowerHex(code, 8)} is to neither a submit nor an unlink`);
   const transfer = transferOf(seqnum);
   if (!transfer) throw new ProtocolError(`a reply has sequence number ${seqnum}, which no transfer has`);
   return { kind: 'submit', seqnum, result: yield* readResult(header, transfer) };

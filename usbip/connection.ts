@@ -5,7 +5,8 @@ import type { Exports, Session } from './exports.js';
 import { encodeImported, encodeList, encodeRefusal, readOpening, type Refusal } from './handshake.js';
 import type { Limits } from './limits.js';
 import { describeSocketError } from './liveness.js';
-import { type Log, quote } from '../common/log.js';
+import type { Log } from '../common/log.js';
+import { quoteAscii } from '../common/text.js';
 import { messageOf } from '../common/errors.js';
 import { ProtocolError, Reader } from './reader.js';
 import { Responder } from './responder.js';
@@ -119,7 +120,7 @@ export class Connection {
       return this.answer(encodeList(exports.list()));
     }
     const { busid } = whole.message;
-    this.label = `${this.address}, bus id ${quote(busid)}`;
+    this.label = `${this.address}, bus id ${quoteAscii(busid)}`;
     if (!this.context.hasRoom()) {
       return this.refuse('unavailable', `the connections are at their limit of ${limits.connections}`);
     }

@@ -1,5 +1,5 @@
 /** The codec, for both roles, of a connection's first exchange: a list or an import (Linux's `usbip_network.h`). */
-import { hex } from '../descriptors/print.js';
+import { lowerHex } from '../common/hex.js';
 import { type Parser, ProtocolError } from './reader.js';
 import {
   BUSID_BYTES,
@@ -41,14 +41,17 @@ function* readHeader(): Parser<{ code: number; status: number }> {
   const bytes = yield HEADER_BYTES;
   const version = bytes.readUInt16BE(0);
   if (version !== VERSION) {
-    throw new ProtocolError(`the peer speaks protocol version ${hex(version, 4)}, not USB/IP's ${hex(VERSION, 4)}`);
+    throw new ProtocolError(
+      `the peer speaks protocol version ${lowerHex(version, 4)}, not USB/IP's ${lowerHex(VERSION, 4)}`,
+    );
   }
   return { code: bytes.readUInt16BE(2), status: bytes.readUInt32BE(4) };
 }
 
 function* expectReply(expected: number): Parser<void> {
   const { code, status } = yield* readHeader();
-  if (code !== expected) throw new ProtocolError(`the reply has code ${hex(code, 4)}, not ${hex(expected, 4)}`);
+  if (code !== expected)
+    throw new ProtocolError(`the reply has code ${lowerHex(code, 4)}, not ${lowerHex(expected, 4)}`);
   if (status !== OK) throw new ProtocolError(REFUSAL_WORDS[status] ?? `the exporter refused, with status ${status}`);
 }
 
@@ -61,7 +64,7 @@ export function* readOpening(): Parser<Opening> {
   const { code } = yield* readHeader();
   if (code === Op.REQ_DEVLIST) return { kind: 'list' };
   if (code === Op.REQ_IMPORT) return { kind: 'import', busid: yield* readText(BUSID_BYTES) };
-  throw new ProtocolError(`request ${hex(code, 4)} is neither a list nor an import`);
+  throw new ProtocolError(`request ${lowerHex(code, 4)} is neither a list nor an import`);
 }
 
 export function encodeList(records: readonly DeviceRecord[]): Buffer {

@@ -96,7 +96,7 @@ export class Vhci {
    * The devices whose traffic leaves by a port: its own, and any on a hub's port of its number. The kernel frees a
    * port at once when its connection ends, and lets go of these only when their drivers have.
    */
-  speakers({ controller, position }: RootPort): string[] {
+  devicesUsing({ controller, position }: RootPort): string[] {
     const names = this.explaining('find the bus of vhci-hcd', () =>
       this.list(join(this.platform, `vhci_hcd.${controller}`)),
     );

@@ -17,7 +17,7 @@ function unblock(stream: typeof process.stdout | typeof process.stderr): void {
 }
 
 /** Once `run` is over, output that waits would keep the process alive. It gets a moment, and is then given up. */
-export async function despiteReaders(run: () => Promise<void>): Promise<void> {
+export async function withNonBlockingOutput(run: () => Promise<void>): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) if (stream.isTTY) unblock(stream);
   try {
     await run();

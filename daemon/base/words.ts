@@ -6,7 +6,7 @@ import { closest } from 'fastest-levenshtein';
 import { OTHER_READINGS, type Reading, READINGS } from '../../chip/doubts.js';
 import { type Level, type Pin, PINS } from '../../chip/gpio.js';
 import { PORT_COUNT } from '../../chip/hub.js';
-import { quote } from '../../common/log.js';
+import { quoteAscii } from '../../common/text.js';
 import { UserError } from '../../common/errors.js';
 
 export type Parser<T> = (value: unknown) => T;
@@ -16,7 +16,7 @@ const SHOWN_CHARACTERS = 60;
 /** A value in a message. It never looks inside one, which may be of any depth. */
 export function shown(value: unknown): string {
   if (typeof value === 'string') {
-    return quote(value.length > SHOWN_CHARACTERS ? `${value.slice(0, SHOWN_CHARACTERS)}...` : value);
+    return quoteAscii(value.length > SHOWN_CHARACTERS ? `${value.slice(0, SHOWN_CHARACTERS)}...` : value);
   }
   if (Array.isArray(value)) return `a list of ${value.length}`;
   if (value instanceof Date) return 'a date';

@@ -7,7 +7,7 @@ import { detachHubs } from '../host/attach/detach.js';
 import { nameOf } from '../host/attach/origin.js';
 import { Watcher } from '../host/attach/watch.js';
 import { UserError } from '../../common/errors.js';
-import { despiteReaders } from '../base/exit.js';
+import { withNonBlockingOutput } from '../base/exit.js';
 import { DEFAULT_BUSID, parseHubAddress } from '../base/address.js';
 
 const EXAMPLES = `
@@ -38,7 +38,7 @@ async function attach(where: string, options: { busid?: string; watch?: boolean 
       if (watch) {
         const { createLog } = await import('../base/log.js');
         const log = createLog({ level: 'info', format: 'text' });
-        return despiteReaders(() => new Watcher(vhci, hub, log, signal).run());
+        return withNonBlockingOutput(() => new Watcher(vhci, hub, log, signal).run());
       }
       const outcome = await attachOnce(vhci, hub, signal).catch((error: unknown) => {
         throw signal.aborted ? new UserError(`interrupted while attaching ${nameOf(hub)}; that is undone`) : error;

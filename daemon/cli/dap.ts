@@ -2,7 +2,7 @@
 import { Command } from 'commander';
 import type { Flags } from '../service/config/settings.js';
 import { UserError } from '../../common/errors.js';
-import { despiteReaders } from '../base/exit.js';
+import { withNonBlockingOutput } from '../base/exit.js';
 import { PACKAGE_ROOT } from '../base/package.js';
 import { serveCommand } from './serve.js';
 import { respell } from './spelling.js';
@@ -38,6 +38,6 @@ export function dapCommand(): Command {
       const { DebugAdapter } = await import('../workbench/debugger/adapter.js');
       const adapter = new DebugAdapter(parseServeFlags);
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => adapter.shutdown());
-      await despiteReaders(() => adapter.serve(process.stdin, process.stdout));
+      await withNonBlockingOutput(() => adapter.serve(process.stdin, process.stdout));
     });
 }

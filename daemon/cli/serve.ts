@@ -1,7 +1,7 @@
 /** `m8hub serve`: runs the daemon in the foreground until a signal ends it. */
 import { Command } from 'commander';
 import { type Flags, loadSettings } from '../service/config/settings.js';
-import { despiteReaders } from '../base/exit.js';
+import { withNonBlockingOutput } from '../base/exit.js';
 import { LOG_FORMATS, LOG_LEVELS } from '../base/log.js';
 import { runDaemon } from '../service/run.js';
 import { defineOption, doubtOption, includeOption, ramSeedOption } from './source-options.js';
@@ -67,5 +67,5 @@ export function serveCommand(): Command {
   return withDaemonOptions(new Command('serve'))
     .description('run firmware and export it over USB/IP')
     .addHelpText('after', EXAMPLES)
-    .action((flags: Flags) => (flags.validate ? validateOnly(flags) : despiteReaders(() => runDaemon(flags))));
+    .action((flags: Flags) => (flags.validate ? validateOnly(flags) : withNonBlockingOutput(() => runDaemon(flags))));
 }

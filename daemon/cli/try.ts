@@ -4,7 +4,7 @@ import { constants } from 'node:os';
 import { Command } from 'commander';
 import { systemCause, UserError } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
-import { despiteReaders } from '../base/exit.js';
+import { withNonBlockingOutput } from '../base/exit.js';
 import { parsePath } from '../base/path.js';
 import { named, parseTimeout } from '../base/words.js';
 import { complaintsOf, treeOf } from '../host/guest/findings.js';
@@ -162,5 +162,5 @@ export function tryCommand(): Command {
     .option('--no-kvm', 'emulate the processor even where KVM may be used');
   return withDaemonOptions(command)
     .addHelpText('after', EXAMPLES)
-    .action((words: string[], flags: TryFlags) => despiteReaders(() => tryIt(words, flags)));
+    .action((words: string[], flags: TryFlags) => withNonBlockingOutput(() => tryIt(words, flags)));
 }

@@ -5,7 +5,7 @@ import {
   DescriptorError,
   parseConfiguration,
   parseDevice,
-  parseSoundConfiguration,
+  parseIntactConfiguration,
   parseString,
   totalLength,
 } from '../../descriptors/parse.js';
@@ -102,12 +102,12 @@ describe('descriptor parser', () => {
     [parseDevice, DEVICE.with(1, 2), 'device descriptor has type 2, not 1'],
     [parseConfiguration, CONFIGURATION.with(0, 8), 'configuration descriptor has bLength 8, not 9'],
     [parseConfiguration, CONFIGURATION.with(0, 76), 'configuration descriptor has bLength 76, not 9'],
-    [parseSoundConfiguration, CONFIGURATION.subarray(0, 74), 'has 74 bytes, but its wTotalLength is 75'],
-    [parseSoundConfiguration, CONFIGURATION.with(2, 8), 'its wTotalLength is 8'],
-    [parseSoundConfiguration, CONFIGURATION.with(18, 0), 'at byte 18 of the configuration has a bad bLength, 0'],
-    [parseSoundConfiguration, CONFIGURATION.with(68, 8), 'at byte 68 of the configuration has a bad bLength, 8'],
-    [parseSoundConfiguration, CONFIGURATION.with(19, 4), 'interface descriptor has 4 bytes, not 9'],
-    [parseSoundConfiguration, CONFIGURATION.with(19, 5), 'endpoint descriptor has 4 bytes, not 7'],
+    [parseIntactConfiguration, CONFIGURATION.subarray(0, 74), 'has 74 bytes, but its wTotalLength is 75'],
+    [parseIntactConfiguration, CONFIGURATION.with(2, 8), 'its wTotalLength is 8'],
+    [parseIntactConfiguration, CONFIGURATION.with(18, 0), 'at byte 18 of the configuration has a bad bLength, 0'],
+    [parseIntactConfiguration, CONFIGURATION.with(68, 8), 'at byte 68 of the configuration has a bad bLength, 8'],
+    [parseIntactConfiguration, CONFIGURATION.with(19, 4), 'interface descriptor has 4 bytes, not 9'],
+    [parseIntactConfiguration, CONFIGURATION.with(19, 5), 'endpoint descriptor has 4 bytes, not 7'],
     [parseString, fromHex('04'), 'string descriptor has 1 bytes, not 2'],
   ] as const) {
     it(`refuses: ${message}`, () => expect(() => parse(bytes)).to.throw(DescriptorError, message));

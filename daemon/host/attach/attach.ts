@@ -94,7 +94,7 @@ export class Attacher {
     const { vhci } = this;
     for (let waitedMs = 0; ; waitedMs += POLL_MS) {
       // One that another program has taken meanwhile is refused when it is asked for.
-      const [last] = ports.flatMap((port) => (vhci.refresh(port).free ? vhci.speakers(port) : []));
+      const [last] = ports.flatMap((port) => (vhci.refresh(port).free ? vhci.devicesUsing(port) : []));
       if (!last) return;
       if (waitedMs >= VACATE_MS) {
         throw new UserError(`Linux has not let go of USB device ${last}, which had a port that is needed; see dmesg`);

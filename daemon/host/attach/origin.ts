@@ -1,6 +1,6 @@
 /** A hub on a daemon, as a host knows it: by its address, its bus id and the daemon's device list. */
 import { type Address, listDevices } from '../../../usbip/client.js';
-import { quote } from '../../../common/log.js';
+import { quoteAscii } from '../../../common/text.js';
 import type { DeviceRecord } from '../../../usbip/record.js';
 import { type Origin, type RootPort, sameOrigin } from '../../../usbip/vhci.js';
 import { messageOf, UserError } from '../../../common/errors.js';
@@ -46,7 +46,7 @@ export async function askForLanes(hub: Origin): Promise<number[]> {
   if (busids.length === 0)
     throw new UserError(`${where} exports nothing of m8hub's; for other devices, use usbip attach`);
   if (!busids.includes(hub.busid)) {
-    const hubs = busids.filter((busid) => !busid.includes('.')).map(quote);
+    const hubs = busids.filter((busid) => !busid.includes('.')).map(quoteAscii);
     throw new UserError(`${where} has no hub ${hub.busid}; choose with --busid from ${hubs.join(', ')}`);
   }
   return [1, 2, 3, 4, 5, 6, 7, 8, 9].filter((lane) => busids.includes(laneOf(hub, lane).busid));

@@ -1,11 +1,10 @@
 /** What the library's functions take. Each `error` completes the words "expected ...". */
-import { inspect } from 'node:util';
 import { z } from 'zod';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
 import { DIRECTION_IN } from '../../../descriptors/setup.js';
 import type { Transfer } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { isParsersIssue, listOf, parsed, perPort, through } from '../../base/shapes.js';
+import { bytes, FLAG, integer, list, parsed, perPort, record, shownAsCode, verify } from '../../base/shapes.js';
 import * as words from '../../base/words.js';
 import { type Wiring, wiringOf } from '../board/board.js';
 import { EEPROM_BYTES } from '../board/eeprom.js';
@@ -17,82 +16,20 @@ const LONGEST_TRANSFER_BYTES = 1 << 24;
 /** The count of cycles is exact for a little longer: 23 years. */
 const LONGEST_RUN_MS = 7e11;
 
-function shown(value: unknown): string {
-  return inspect(value, { depth: 0, maxArrayLength: 4, maxStringLength: 60, breakLength: Infinity });
-}
-
-/** Gives an argument in its proper form, or throws a TypeError that names it, what was expected and what it was. */
-export function verify<T>(name: string, schema: z.ZodType<T>, value: unknown): T {
-  const { data, error } = schema.safeParse(value, { reportInput: true });
-  if (!error) return data;
-  // A misspelt key is also a missing one, and the spelling is the cause.
-  const issue = error.issues.find(({ code }) => code === 'unrecognized_keys') ?? error.issues[0];
-  const path = issue.path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
-  if (issue.code === 'unrecognized_keys') {
-    throw new TypeError(`${name}${path}: unknown key ${inspect(issue.keys[0])}; the keys are ${issue.message}`);
-  }
-  const cause = isParsersIssue(issue) ? issue.message : `expected ${issue.message}, not ${shown(issue.input)}`;
-  throw new TypeError(`${name}${path}: ${cause}`);
-}
-
 /**
  * Refuses an argument beyond those of a signature, as in `suspend(100)`, which would not do what it seems to. What
  * `map` and its like add, an index and perhaps the array, is no mistake.
  */
-export function noMore(given: ArrayLike<unknown>, signature: string): void {
+export function refuseExtra(given: ArrayLike<unknown>, signature: string): void {
   const count = signature.endsWith('()') ? 0 : signature.split(',').length;
   const [item, index, array] = Array.from(given);
   if (typeof index === 'number' && (given.length === 3 ? Array.isArray(array) : item === undefined)) return;
   const extra = Array.from(given).find((value, at) => at >= count && value !== undefined);
-  if (extra !== undefined) throw new TypeError(`${signature} has no use for the argument ${shown(extra)}`);
-}
-
-/** A field of USB's. Text will not do, since '10' may be meant as hex. */
-export function integer(least: number, most: number): z.ZodType<number> {
-  const error = `an integer from ${least} to ${most}`;
-  return z.int({ error }).min(least, { error }).max(most, { error });
-}
-
-/** One of a table's numbers, by its name in any spelling. With `others`, any of those numbers too. */
-export function code(
-  table: Readonly<Record<string, number>>,
-  others: z.ZodType<number>,
-  synonyms: Record<string, string[]> = {},
-): z.ZodType<number> {
-  const parseName = words.oneOf(Object.keys(table), synonyms);
-  return through((value) => (typeof value === 'number' ? value : table[parseName(value)]), others);
-}
-
-export function record<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
-  const keys = Object.keys(shape).join(', ');
-  return z.strictObject(shape, { error: ({ code }) => (code === 'unrecognized_keys' ? keys : `{ ${keys} }`) });
-}
-
-/** An array, for which one item alone may stand. */
-export function list<T>(item: z.ZodType<T>, most = Infinity): z.ZodType<T[]> {
-  const items = z.array(item, { error: 'an array' }).max(most, { error: `at most ${most}` });
-  return through((value) => (value === undefined ? value : listOf(value)), items);
-}
-
-function asBytes(value: unknown): unknown {
-  if (value instanceof ArrayBuffer) return new Uint8Array(value);
-  if (value instanceof DataView) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
-  const areBytes = Array.isArray(value) && value.every((item) => typeof item === 'number' && (item & 0xff) === item);
-  return areBytes ? Uint8Array.from(value) : value;
-}
-
-export function bytes(most: number): z.ZodType<Uint8Array> {
-  const error = `a Uint8Array, or an array, of up to ${most} bytes`;
-  return through(
-    asBytes,
-    z.instanceof(Uint8Array, { error }).refine(({ length }) => length <= most, { error }),
-  );
+  if (extra !== undefined) throw new TypeError(`${signature} has no use for the argument ${shownAsCode(extra)}`);
 }
 
 export const BYTE = integer(0, 0xff);
 export const WORD = integer(0, 0xffff);
-export const TEXT = z.string({ error: 'a string' });
-export const FLAG = parsed(words.parseSwitch);
 export const DATA = bytes(LONGEST_TRANSFER_BYTES);
 export const MILLISECONDS = parsed(words.milliseconds(0, LONGEST_RUN_MS));
 export const PORT = parsed(words.parsePort);

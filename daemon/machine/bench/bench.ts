@@ -26,7 +26,8 @@ import type { TransferFault } from '../ports/transfer-fault.js';
 import { EMBEDDED_PORT, type Port } from '../ports/port.js';
 import { perform, start, type Task, until } from '../task.js';
 import * as takes from './arguments.js';
-import { noMore, verify } from './arguments.js';
+import { refuseExtra } from './arguments.js';
+import { FLAG, integer, verify } from '../../base/shapes.js';
 import { play } from './script.js';
 import { addressOf } from './symbols.js';
 
@@ -60,7 +61,7 @@ export class Bench {
     wiring: Partial<Wiring> = {},
   ) {
     verify('firmware', takes.FIRMWARE, firmware);
-    noMore(arguments, 'new Bench(firmware, wiring)');
+    refuseExtra(arguments, 'new Bench(firmware, wiring)');
     this.machine = new Machine(firmware, verify('wiring', takes.WIRING, wiring));
     const { bus, diagnostics } = this.machine;
     diagnostics.listen((diagnostic) => {
@@ -75,7 +76,7 @@ export class Bench {
   }
 
   advance(ms: number): void {
-    noMore(arguments, 'advance(ms)');
+    refuseExtra(arguments, 'advance(ms)');
     const cycles = Math.round(verify('ms', takes.MILLISECONDS, ms) * CYCLES_PER_MS);
     const { chip } = this.machine;
     this.run(() => chip.runUntil(chip.clock.now + cycles));
@@ -83,7 +84,7 @@ export class Bench {
 
   /** Resets the bus, gives the firmware an address and reads its descriptors. Throws an EnumerationError. */
   enumerate(): Identity {
-    noMore(arguments, 'enumerate()');
+    refuseExtra(arguments, 'enumerate()');
     return this.finish(enumerate(this.machine));
   }
 
@@ -91,7 +92,7 @@ export class Bench {
   control(setup: Setup, data?: Uint8Array, options?: TransferOptions): Result;
   control(setup: Setup, options: TransferOptions): Result;
   control(setup: Setup, second?: Uint8Array | TransferOptions, third?: TransferOptions): Result {
-    noMore(arguments, 'control(setup, data, options)');
+    refuseExtra(arguments, 'control(setup, data, options)');
     const isOptions = third === undefined && isTable(second) && second.constructor === Object;
     const { bmRequestType, wLength } = verify('setup', takes.SETUP, setup);
     const data = verify('data', takes.DATA.nullish(), isOptions ? undefined : second) ?? undefined;
@@ -108,7 +109,7 @@ export class Bench {
 
   /** Advances time until the transfer has ended. */
   transfer(transfer: Transfer, options: TransferOptions = {}): Result {
-    noMore(arguments, 'transfer(transfer, options)');
+    refuseExtra(arguments, 'transfer(transfer, options)');
     const whole = verify('transfer', takes.TRANSFER, transfer);
     const { port, timeoutMs = 500 } = verify('options', takes.TRANSFER_OPTIONS, options);
     return this.finish(
@@ -118,7 +119,7 @@ export class Bench {
 
   /** Queues a transfer and returns at once. */
   submit(transfer: Transfer, options: Pick<TransferOptions, 'port'> = {}): Pending {
-    noMore(arguments, 'submit(transfer, options)');
+    refuseExtra(arguments, 'submit(transfer, options)');
     const whole = verify('transfer', takes.TRANSFER, transfer);
     const { port } = verify('options', takes.SUBMIT_OPTIONS, options);
     const pending = { result: undefined as Result | undefined, unlink: ENDED };
@@ -128,19 +129,19 @@ export class Bench {
 
   /** Holds SE0 for 20 ms, then gives the firmware 10 ms to recover. */
   busReset(): void {
-    noMore(arguments, 'busReset()');
+    refuseExtra(arguments, 'busReset()');
     this.finish(this.machine.busReset());
   }
 
   /** Stops all traffic. The bus wakes again on `resume`, or when the chip signals a remote wake-up. */
   suspend(): void {
-    noMore(arguments, 'suspend()');
+    refuseExtra(arguments, 'suspend()');
     this.machine.bus.suspend();
   }
 
   /** Signals resume for 20 ms, then gives the firmware 10 ms to recover. */
   resume(): void {
-    noMore(arguments, 'resume()');
+    refuseExtra(arguments, 'resume()');
     const { bus } = this.machine;
     bus.resume();
     this.finish(until(bus.changed, () => bus.state === 'active' || bus.state === 'suspended'));
@@ -151,7 +152,7 @@ export class Bench {
   /** @internal */
   plug(port: number, peripheral: Peripheral): void;
   plug(port: number, device: Script | 'loopback' | Peripheral): void {
-    noMore(arguments, 'plug(port, script)');
+    refuseExtra(arguments, 'plug(port, script)');
     const receptacle = this.port(port);
     const given = fold(device) === 'loopback' ? loopback() : (device as Script | Peripheral);
     const peripheral = isPeripheral(given) ? given : play(given);
@@ -161,7 +162,7 @@ export class Bench {
   }
 
   unplug(port: number): void {
-    noMore(arguments, 'unplug(port)');
+    refuseExtra(arguments, 'unplug(port)');
     const receptacle = this.port(port);
     receptacle.unplug();
     this.scripted.delete(receptacle.number);
@@ -169,7 +170,7 @@ export class Bench {
 
   /** The device on a port drives K for `ms`: a remote wake-up if it is suspended, and babble if it is not. */
   driveK(port: number, ms: number): void {
-    noMore(arguments, 'driveK(port, ms)');
+    refuseExtra(arguments, 'driveK(port, ms)');
     const receptacle = this.port(port);
     verify('ms', takes.MILLISECONDS, ms);
     receptacle.disturb(lineK(receptacle.lowSpeed));
@@ -178,45 +179,45 @@ export class Bench {
   }
 
   setOverCurrent(port: number, active: boolean): void {
-    noMore(arguments, 'setOverCurrent(port, active)');
-    this.machine.board.setOverloaded(this.port(port).number, verify('active', takes.FLAG, active));
+    refuseExtra(arguments, 'setOverCurrent(port, active)');
+    this.machine.board.setOverloaded(this.port(port).number, verify('active', FLAG, active));
   }
 
   /** Spoils transfers of the device on a port, until the fault has had its count or is cleared. */
   inject(fault: TransferFault): void {
-    noMore(arguments, 'inject(fault)');
+    refuseExtra(arguments, 'inject(fault)');
     const whole = takes.verifyFault(fault);
     this.port(whole.port).repeater.injector.inject(whole);
   }
 
   /** Ends every fault that `inject` began. */
   clearFaults(): void {
-    noMore(arguments, 'clearFaults()');
+    refuseExtra(arguments, 'clearFaults()');
     for (const { repeater } of this.machine.ports) repeater.injector.clear();
   }
 
   pin(pin: Pin): Level {
-    noMore(arguments, 'pin(pin)');
+    refuseExtra(arguments, 'pin(pin)');
     return this.machine.chip.gpio.level(verify('pin', takes.PIN, pin));
   }
 
   /** Holds a pin at a level from outside, or lets go of it. */
   setPin(pin: Pin, level: Level | undefined): void {
-    noMore(arguments, 'setPin(pin, level)');
+    refuseExtra(arguments, 'setPin(pin, level)');
     this.machine.board.hold(verify('pin', takes.PIN, pin), verify('level', takes.HOLD, level));
   }
 
   /** A byte of RAM, by address or by the name that the source gave it. */
   ram(where: string | number, offset = 0): number {
-    noMore(arguments, 'ram(where, offset)');
+    refuseExtra(arguments, 'ram(where, offset)');
     const address = addressOf(this.firmware, where, 'ram');
-    verify('offset', takes.integer(-address, RAM_SIZE - 1 - address), offset);
+    verify('offset', integer(-address, RAM_SIZE - 1 - address), offset);
     return this.machine.chip.ram.bytes[address + offset];
   }
 
   /** An I/O register, by address or name, read without side effects. */
   register(where: string | number): number {
-    noMore(arguments, 'register(where)');
+    refuseExtra(arguments, 'register(where)');
     return this.machine.chip.io.peek(addressOf(this.firmware, where, 'io'));
   }
 

@@ -1,11 +1,11 @@
 /** A user's script for a device, held to what a device of its speed can be (USB 1.1, 5.5.3 to 5.8.3, and 9.6). */
 import { z } from 'zod';
-import { buildConfiguration, type EndpointOutline, LONGEST_STRING } from '../../../descriptors/build.js';
+import { buildConfiguration, type EndpointOutline, MAX_STRING_LENGTH } from '../../../descriptors/build.js';
 import { DIRECTION_IN } from '../../../descriptors/setup.js';
-import { parsed } from '../../base/shapes.js';
+import { bytes, integer, list, parsed, record, TEXT, verify } from '../../base/shapes.js';
 import { oneOf } from '../../base/words.js';
 import { type Script, ScriptedDevice } from '../devices/scripted.js';
-import { BYTE, bytes, DATA, ENDPOINT, integer, list, record, TEXT, verify, WORD } from './arguments.js';
+import { BYTE, DATA, ENDPOINT, WORD } from './arguments.js';
 
 const upTo = (most: number): z.ZodType<number> => integer(1, most);
 const sizes = (...values: number[]): z.ZodType<number> => z.literal(values, { error: values.join(' or ') });
@@ -24,7 +24,7 @@ const PACKET_SIZES: Record<'low' | 'full', Partial<Record<EndpointOutline['type'
 const INTERVALS = { control: BYTE, bulk: BYTE, interrupt: upTo(255), isochronous: upTo(16) };
 
 const CALLBACK = z.custom((value) => typeof value === 'function', { error: 'a function' }).optional();
-const STRING = TEXT.max(LONGEST_STRING, { error: `at most ${LONGEST_STRING} characters` }).optional();
+const STRING = TEXT.max(MAX_STRING_LENGTH, { error: `at most ${MAX_STRING_LENGTH} characters` }).optional();
 const REPLY = DATA.nullish();
 
 function areDescriptors(all: Uint8Array): boolean {

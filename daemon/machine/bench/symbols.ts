@@ -1,7 +1,8 @@
 /** Addresses in RAM and among the registers, by number or by the name that the source gave them. */
 import { closest } from 'fastest-levenshtein';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { BYTE, verify } from './arguments.js';
+import { BYTE } from './arguments.js';
+import { verify } from '../../base/shapes.js';
 
 const SPACES = { ram: 'RAM; read it with ram()', io: 'an I/O register; read it with register()' };
 

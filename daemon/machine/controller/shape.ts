@@ -1,6 +1,6 @@
 /** How a transfer is cut into packets and spread over frames. */
 import type { Endpoints } from '../../../descriptors/endpoints.js';
-import { LARGEST_PACKET, MICROFRAMES, periodBytes, periodMicroframes } from '../../../descriptors/full-speed.js';
+import { MAX_FULL_SPEED_PACKET, MICROFRAMES, periodBytes, periodMicroframes } from '../../../descriptors/full-speed.js';
 import type { EndpointDescriptor } from '../../../descriptors/parse.js';
 import { isIn, type Speed, type Transfer, type TransferType } from '../../../descriptors/transfer.js';
 
@@ -26,7 +26,7 @@ export function shapeOf(transfer: Transfer, endpoints: Endpoints, speed: Speed =
   const isPeriodic = type === 'interrupt' || type === 'isochronous';
   if (isPeriodic && speed === 'high') return highSpeedShape(type, transfer, descriptor);
   const declared = type === 'control' ? endpoints.controlPacketSize : descriptor?.wMaxPacketSize;
-  const largest = speed === 'low' ? LARGEST_LOW_SPEED_PACKET : LARGEST_PACKET[type];
+  const largest = speed === 'low' ? LARGEST_LOW_SPEED_PACKET : MAX_FULL_SPEED_PACKET[type];
   // A driver may ask for a shorter period than the descriptor's; Linux rounds it down to a power of two.
   const bInterval = descriptor?.bInterval || 1;
   const declaredPeriod = type === 'isochronous' ? 2 ** (bInterval - 1) : bInterval;
@@ -41,7 +41,7 @@ export function shapeOf(transfer: Transfer, endpoints: Endpoints, speed: Speed =
 function highSpeedShape(type: TransferType, transfer: Transfer, descriptor: EndpointDescriptor | undefined): Shape {
   const microframes = transfer.interval || (descriptor ? periodMicroframes(descriptor) : MICROFRAMES);
   const interval = Math.max(1, Math.min(microframes, LONGEST_INTERVAL_MICROFRAMES)) / MICROFRAMES;
-  const largest = LARGEST_PACKET[type];
+  const largest = MAX_FULL_SPEED_PACKET[type];
   const bytes = (descriptor && periodBytes(descriptor)) || largest;
   if (type === 'isochronous') {
     // The packets of a frame share what one may hold at full speed. A driver often reserves more than it uses.

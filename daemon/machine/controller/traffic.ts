@@ -26,7 +26,7 @@ export class Traffic {
 
   /** Notes a transfer's beginning. Returns a `done` that notes its end first. */
   follow(port: number, transfer: Transfer, shape: Shape, done: Done, address?: number): Done {
-    if (!this.events.heard) return done;
+    if (!this.events.hasListeners) return done;
     const event = { id: ++this.lastId, port, address, transfer, shape };
     this.events.emit({ ...event, cycle: this.clock.now });
     return (result) => {

@@ -4,7 +4,8 @@ import type { Cpu } from '../../../chip/cpu.js';
 import { BY_OPCODE, PROM_SIZE } from '../../../chip/opcodes.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { decode } from '../../../firmware/flow.js';
-import { FIRMWARE, verify } from '../bench/arguments.js';
+import { FIRMWARE } from '../bench/arguments.js';
+import { verify } from '../../base/shapes.js';
 import type { Bench } from '../bench/bench.js';
 
 /** What an LCOV file of ours begins with. */

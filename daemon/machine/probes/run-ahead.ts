@@ -59,7 +59,7 @@ export class RunAhead {
     this.forget();
     limit = Math.min(limit, scheduler.nextTransaction);
     // A debugger or a trace must be shown every step.
-    if (limit - now < SHORTEST_CYCLES || chip.probe || chip.interrupts.taken.heard) return now;
+    if (limit - now < SHORTEST_CYCLES || chip.probe || chip.interrupts.taken.hasListeners) return now;
     this.last = { cycle: now, workCycles: chip.cpu.workCycles };
     if (chip.cpu.workCycles - last.workCycles > BUSY_SHARE * (now - last.cycle)) return now;
     for (const alarm of pending) if (!this.original.keeps(alarm)) limit = Math.min(limit, alarm.due);

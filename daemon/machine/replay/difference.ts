@@ -1,5 +1,6 @@
 /** Where a replay parts from its recording, and the words for that. */
-import { describeRequest, hex } from '../../../descriptors/print.js';
+import { describeRequest } from '../../../descriptors/print.js';
+import { lowerHex } from '../../../common/hex.js';
 import { describeStatus, isIn, type Result, type Transfer } from '../../../descriptors/transfer.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 
@@ -58,14 +59,14 @@ export function describeAsked({ request, lane, transfer }: Asked): string {
   const { setup, endpoint, length, data } = transfer;
   const what = setup
     ? describeRequest(setup, lane === 0)
-    : `${isIn(transfer) ? 'IN' : 'OUT'} on endpoint ${hex(endpoint, 2)}, ${length} bytes`;
+    : `${isIn(transfer) ? 'IN' : 'OUT'} on endpoint ${lowerHex(endpoint, 2)}, ${length} bytes`;
   return `request ${request}, to ${describeLane(lane)}: ${what}${data?.length ? `: ${showBytes(data)}` : ''}`;
 }
 
 /** Long data is shown from a little before `offset`. */
 function showBytes(data: Uint8Array, offset = 0): string {
   const from = offset < SHOWN_BYTES ? 0 : offset - (offset % 8);
-  const shown = Array.from(data.subarray(from, from + SHOWN_BYTES), (byte) => hex(byte, 2, '').toUpperCase());
+  const shown = Array.from(data.subarray(from, from + SHOWN_BYTES), (byte) => lowerHex(byte, 2, '').toUpperCase());
   return [from > 0 ? `from byte ${from}:` : [], shown, data.length > from + SHOWN_BYTES ? '...' : []].flat().join(' ');
 }
 

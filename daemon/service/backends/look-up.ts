@@ -1,7 +1,7 @@
 /** Finds a source's device on its exporter. Bus ids change with the socket and the boot, so nothing is kept. */
 import { idOf } from '../../../descriptors/print.js';
 import { listDevices } from '../../../usbip/client.js';
-import { quote } from '../../../common/log.js';
+import { quoteAscii } from '../../../common/text.js';
 import type { DeviceRecord } from '../../../usbip/record.js';
 import { formatAddress } from '../../base/address.js';
 import type { RemoteSource } from '../../base/source.js';
@@ -27,7 +27,7 @@ export async function lookUp({ address, busid: wanted }: RemoteSource, signal: A
 }
 
 function describeOffer(records: readonly DeviceRecord[]): string {
-  const named = records.slice(0, MOST_NAMED).map((record) => `${idOf(record)} at ${quote(record.busid)}`);
+  const named = records.slice(0, MOST_NAMED).map((record) => `${idOf(record)} at ${quoteAscii(record.busid)}`);
   const more = records.length > MOST_NAMED ? ` and ${records.length - MOST_NAMED} more` : '';
   return `it offers ${named.join(', ') || 'nothing'}${more}`;
 }

@@ -3,7 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { idOf } from '../../../descriptors/print.js';
 import type { Peripheral } from '../../../descriptors/transfer.js';
 import { importDevice, type RemoteDevice } from '../../../usbip/client.js';
-import { type Log, quote } from '../../../common/log.js';
+import type { Log } from '../../../common/log.js';
+import { quoteAscii } from '../../../common/text.js';
 import { Resets } from '../../../usbip/reset.js';
 import { FIRST_RETRY_MS, nextRetryMs, STEADY_MS } from '../../base/back-off.js';
 import { about } from '../../base/log.js';
@@ -60,7 +61,7 @@ export class PortBackend {
   get summary(): string {
     const { source, remote, peripheral } = this;
     if (source.kind !== 'usbip' || !remote || !peripheral) return this.state;
-    const found = remote.record.busid === source.busid ? '' : ` at ${quote(remote.record.busid)}`;
+    const found = remote.record.busid === source.busid ? '' : ` at ${quoteAscii(remote.record.busid)}`;
     const adapted = peripheral.speed === remote.speed ? '' : ' adapted to full';
     return `${idOf(remote.descriptor)}${found}, ${remote.speed} speed${adapted}`;
   }

@@ -1,11 +1,11 @@
 /** The requests that control a running daemon, and what each does. docs/control.md describes them. */
 import { z } from 'zod';
-import { quote } from '../../../common/log.js';
+import { quoteAscii } from '../../../common/text.js';
 import { parseBusid } from '../../base/address.js';
 import { UserError } from '../../../common/errors.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
-import { parsed, through } from '../../base/shapes.js';
+import { checked, parsed, through } from '../../base/shapes.js';
 import { parseSource } from '../../base/source.js';
 import * as words from '../../base/words.js';
 import { FAULT_FIELDS } from '../../machine/ports/fault-fields.js';
@@ -77,14 +77,8 @@ export function findHub({ hubs }: Daemon, given: string | undefined): ServedHub 
   if (found) return found;
   const names = [...hubs.keys()].join(', ');
   throw new UserError(
-    busid === undefined ? `say which hub with --hub: ${names}` : `there is no hub ${quote(busid)}, only ${names}`,
+    busid === undefined ? `say which hub with --hub: ${names}` : `there is no hub ${quoteAscii(busid)}, only ${names}`,
   );
-}
-
-export function checked<T>(schema: z.ZodType<T>, value: unknown, name = 'request'): T {
-  const { data, error } = schema.safeParse(value);
-  if (!error) return data;
-  throw new UserError(`${error.issues[0].path.join('.') || name}: ${error.issues[0].message.slice(0, 300)}`);
 }
 
 /** Throws a UserError for a request that is malformed or cannot be met. */

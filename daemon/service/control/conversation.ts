@@ -4,7 +4,8 @@ import type { Log } from '../../../common/log.js';
 import { ORDER } from '../../machine/probes/agent/protocol.js';
 import { debugHub, type Debuggee, logPointGate } from './debuggee.js';
 import { messageOf, UserError } from '../../../common/errors.js';
-import { checked, type Controlled, DEBUG_REQUEST, execute, findHub } from './commands.js';
+import { type Controlled, DEBUG_REQUEST, execute, findHub } from './commands.js';
+import { checked } from '../../base/shapes.js';
 import { firmwareToJson } from './firmware-json.js';
 import { linesOf, type Reply, sendLine } from './lines.js';
 

@@ -2,7 +2,7 @@
  * FTDI's serial chips start every IN packet with two bytes of status, and their drivers strip two for each
  * `wMaxPacketSize`. So the data is taken out of the chip's packets and put into new ones. OUT is a plain stream.
  */
-import { LARGEST_PACKET } from '../../../descriptors/full-speed.js';
+import { MAX_FULL_SPEED_PACKET } from '../../../descriptors/full-speed.js';
 import type { DeviceDescriptor, InterfaceDescriptor } from '../../../descriptors/parse.js';
 import { isRequest, Kind, type Setup } from '../../../descriptors/setup.js';
 import { concatenate, received, type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
@@ -24,7 +24,7 @@ const CHIPS = [
 ];
 
 const STATUS_BYTES = 2;
-const PACKET_BYTES = LARGEST_PACKET.bulk;
+const PACKET_BYTES = MAX_FULL_SPEED_PACKET.bulk;
 /** Bits of the second status byte. */
 const Line = { OVERRUN: 0x02, PARITY: 0x04, FRAMING: 0x08, BREAK: 0x10 } as const;
 const LINE_ERRORS = Line.OVERRUN | Line.PARITY | Line.FRAMING | Line.BREAK;

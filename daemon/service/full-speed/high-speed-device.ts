@@ -5,7 +5,7 @@
 import { Endpoints } from '../../../descriptors/endpoints.js';
 import {
   highSpeedMisfits,
-  LARGEST_PACKET,
+  MAX_FULL_SPEED_PACKET,
   MICROFRAMES,
   nameOf,
   periodMicroframes,
@@ -76,7 +76,7 @@ export class HighSpeedDevice implements Peripheral {
     if (!endpoint || bytes === 0) return true;
     const frames = (packetCount * (interval || periodMicroframes(endpoint))) / MICROFRAMES;
     const frameBytes = Math.ceil(bytes / frames);
-    if (frameBytes <= LARGEST_PACKET.isochronous) return true;
+    if (frameBytes <= MAX_FULL_SPEED_PACKET.isochronous) return true;
     if (!this.tooFast.has(address)) {
       this.warn(`${nameOf(endpoint)} moves ${frameBytes} bytes a frame, which do not fit; use a lower rate`);
     }

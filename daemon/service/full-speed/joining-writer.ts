@@ -3,7 +3,7 @@
  * open at full speed, but would end it at high speed. So what does not fill one of the device's packets is held until
  * the message goes on or ends. The host is told that it was sent, since a driver may wait for that before it goes on.
  */
-import { LARGEST_PACKET } from '../../../descriptors/full-speed.js';
+import { MAX_FULL_SPEED_PACKET } from '../../../descriptors/full-speed.js';
 import {
   concatenate,
   type Device,
@@ -63,7 +63,7 @@ export class JoiningWriter {
   submit(transfer: Transfer, done: Done): Unlink {
     const { dialogue, command } = this;
     const { length, zeroPacket } = transfer;
-    const short = length % LARGEST_PACKET.bulk !== 0;
+    const short = length % MAX_FULL_SPEED_PACKET.bulk !== 0;
     const marked = !short && (length === 0 || zeroPacket === true);
     dialogue.marksEnds ||= marked;
     if (!dialogue.writing) this.pieces = 0;
@@ -189,7 +189,7 @@ export class JoiningWriter {
   private send(write: Write, data: Uint8Array, last: boolean, done: (result: Result) => void): void {
     const { transfer } = write;
     const full = data.length % this.packetSize === 0;
-    const short = transfer.length % LARGEST_PACKET.bulk !== 0;
+    const short = transfer.length % MAX_FULL_SPEED_PACKET.bulk !== 0;
     // Where the packet size is no multiple of 64, a short packet can become a full one. A report needs no end.
     const endIsLost = short && (transfer.interval ?? 0) === 0 && !this.dialogue.wholeTransfers;
     const zeroPacket = last && full && data.length > 0 && (endIsLost || transfer.zeroPacket);

@@ -2,12 +2,12 @@
  * Keeps the ends of a device's messages. One of 128 bytes ends in a short packet at high speed, but in a full one at
  * full speed, where an empty packet has to follow. If the host's buffer is full by then, that is a read of its own.
  */
-import { LARGEST_PACKET } from '../../../descriptors/full-speed.js';
+import { MAX_FULL_SPEED_PACKET } from '../../../descriptors/full-speed.js';
 import { concatenate, NO_DATA, received, type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
 import { type Dialogue, HOLD_MS } from './dialogue.js';
 import type { Backlog } from './rounded-reader.js';
 
-const PACKET_BYTES = LARGEST_PACKET.bulk;
+const PACKET_BYTES = MAX_FULL_SPEED_PACKET.bulk;
 
 export class MessageBacklog implements Backlog {
   private kept = NO_DATA;

@@ -1,9 +1,8 @@
 /** What a check can be told, besides the firmware and its board. */
 import { z } from 'zod';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { parsed } from '../../base/shapes.js';
+import { FLAG, parsed, record, verify } from '../../base/shapes.js';
 import { parseSeed, wholeNumber } from '../../base/words.js';
-import { FLAG, record, verify } from '../../machine/bench/arguments.js';
 import { Coverage } from '../../machine/probes/coverage.js';
 
 export const DEFAULTS = { seed: 1, rounds: 24 } as const;

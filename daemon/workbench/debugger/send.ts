@@ -1,7 +1,8 @@
 /** The console's `send`: from its words to a transfer, and from the answer to a line. */
 import * as hub from '../../../descriptors/hub.js';
 import { DEVICE_BYTES } from '../../../descriptors/parse.js';
-import { describeRequest, hex } from '../../../descriptors/print.js';
+import { describeRequest } from '../../../descriptors/print.js';
+import { lowerHex } from '../../../common/hex.js';
 import * as standard from '../../../descriptors/setup.js';
 import { DescriptorType, DIRECTION_IN, Request, request, type Setup } from '../../../descriptors/setup.js';
 import { describeStatus } from '../../../descriptors/transfer.js';
@@ -148,6 +149,6 @@ export function parseSend(line: string, program: Program): Send {
 export function describeAnswer(answer: Extract<AgentEvent, { event: 'answered' }>): string {
   const { name, status, actualLength, data } = answer;
   const size = actualLength === 0 ? '' : `, ${actualLength} ${actualLength === 1 ? 'byte' : 'bytes'}`;
-  const bytes = data.length === 0 ? '' : `: ${data.map((byte) => hex(byte, 2, '')).join(' ')}`;
+  const bytes = data.length === 0 ? '' : `: ${data.map((byte) => lowerHex(byte, 2, '')).join(' ')}`;
   return `${name}: ${describeStatus(status)}${size}${bytes}`;
 }

@@ -5,8 +5,8 @@ import type { Firmware } from '../../../firmware/firmware.js';
 import { builtinFirmwarePath, loadFirmware as loadFile } from '../../../firmware/load.js';
 import { decodeText } from '../../../common/text.js';
 import { parsePath } from '../../base/path.js';
-import { parsed, through } from '../../base/shapes.js';
-import { list, noMore, record, TEXT, verify } from '../../machine/bench/arguments.js';
+import { list, parsed, record, TEXT, through, verify } from '../../base/shapes.js';
+import { refuseExtra } from '../../machine/bench/arguments.js';
 
 const PATH = parsed((path) => parsePath(path instanceof URL ? path.href : path));
 /** A file that was read with no encoding is a text too. */
@@ -37,18 +37,18 @@ export interface AssembleOptions extends SourceOptions {
 
 /** Reads source or an image, by its path or its `file:` URL. */
 export function loadFirmware(path: string | { readonly href: string }, options: SourceOptions = {}): Firmware {
-  noMore(arguments, 'loadFirmware(path, options)');
+  refuseExtra(arguments, 'loadFirmware(path, options)');
   const name = verify('path', PATH, path);
   return loadFile(name, verify('options', SOURCE_OPTIONS, options));
 }
 
 export function assemble(source: string, options: AssembleOptions = {}): Firmware {
-  noMore(arguments, 'assemble(source, options)');
+  refuseExtra(arguments, 'assemble(source, options)');
   return assembleSource(verify('source', SOURCE, source), verify('options', ASSEMBLE_OPTIONS, options));
 }
 
 /** The four-port hub that `m8hub serve` runs by default. */
 export function builtinFirmware(options: SourceOptions = {}): Firmware {
-  noMore(arguments, 'builtinFirmware(options)');
+  refuseExtra(arguments, 'builtinFirmware(options)');
   return loadFirmware(builtinFirmwarePath(), options);
 }

@@ -1,8 +1,8 @@
 /** Recordings, for a user's tests. */
 import { z } from 'zod';
 import { parsePath } from '../../base/path.js';
-import { parsed } from '../../base/shapes.js';
-import { FIRMWARE, integer, noMore, record, verify } from '../../machine/bench/arguments.js';
+import { integer, parsed, record, verify } from '../../base/shapes.js';
+import { FIRMWARE, refuseExtra } from '../../machine/bench/arguments.js';
 import { Coverage } from '../../machine/probes/coverage.js';
 import { formatReplay as format, type ReplayOptions, type ReplayReport } from '../replay/report.js';
 
@@ -24,7 +24,7 @@ export async function replay(
   path: string | { readonly href: string },
   options: ReplayOptions = {},
 ): Promise<ReplayReport> {
-  noMore(arguments, 'replay(path, options)');
+  refuseExtra(arguments, 'replay(path, options)');
   const [name, settings] = [verify('path', PATH, path), verify('options', OPTIONS, options)];
   // Most users of the library need none of the daemon's code, which these bring.
   const [{ Recording }, { Replay }] = await Promise.all([
@@ -41,6 +41,6 @@ export async function replay(
 }
 
 export function formatReplay(report: ReplayReport): string {
-  noMore(arguments, 'formatReplay(report)');
+  refuseExtra(arguments, 'formatReplay(report)');
   return format(verify('report', REPORT, report));
 }

@@ -1,6 +1,7 @@
 /** A conformance report for people, from one that a user's program hands in. */
 import { z } from 'zod';
-import { FLAG, noMore, record, verify } from '../../machine/bench/arguments.js';
+import { refuseExtra } from '../../machine/bench/arguments.js';
+import { FLAG, record, verify } from '../../base/shapes.js';
 import type { Report } from '../check/report/report.js';
 import { formatReport as format } from '../check/report/text.js';
 
@@ -14,7 +15,7 @@ const OPTIONS = record({ all: FLAG.optional() });
 
 /** Shows the rules that failed or warned, or with `all`, every rule. */
 export function formatReport(report: Report, options: { readonly all?: boolean } = {}): string {
-  noMore(arguments, 'formatReport(report, options)');
+  refuseExtra(arguments, 'formatReport(report, options)');
   // `reports.map(formatReport)` gives an index for options.
   return format(verify('report', REPORT, report), arguments.length === 3 ? {} : verify('options', OPTIONS, options));
 }

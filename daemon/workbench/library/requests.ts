@@ -4,9 +4,9 @@ import { DEVICE_BYTES } from '../../../descriptors/parse.js';
 import * as standard from '../../../descriptors/setup.js';
 import { DescriptorType, Request, type Setup } from '../../../descriptors/setup.js';
 import type { Result } from '../../../descriptors/transfer.js';
-import { parsed } from '../../base/shapes.js';
+import { code, integer, parsed, verify } from '../../base/shapes.js';
 import { isTable, wholeNumber } from '../../base/words.js';
-import { BYTE, code, DATA, integer, noMore, verify, WORD } from '../../machine/bench/arguments.js';
+import { BYTE, DATA, refuseExtra, WORD } from '../../machine/bench/arguments.js';
 
 /** As much as firmware that looks only at the low byte of `wLength` can be asked for. */
 const ANY_DESCRIPTOR_BYTES = 255;
@@ -32,7 +32,7 @@ export function request(
   wIndex = 0,
   wLength = 0,
 ): Setup {
-  noMore(arguments, 'request(bmRequestType, bRequest, wValue, wIndex, wLength)');
+  refuseExtra(arguments, 'request(bmRequestType, bRequest, wValue, wIndex, wLength)');
   return standard.request(
     verify('bmRequestType', BYTE, bmRequestType),
     verify('bRequest', REQUEST, bRequest),
@@ -44,7 +44,7 @@ export function request(
 
 /** Asks for 18 bytes of a device descriptor and 255 of any other, unless `length` is given. 'hub' is a class request. */
 export function getDescriptor(type: number | DescriptorName, index = 0, length?: number, language = 0): Setup {
-  noMore(arguments, 'getDescriptor(type, index, length, language)');
+  refuseExtra(arguments, 'getDescriptor(type, index, length, language)');
   const number = verify('type', TYPE, type);
   const isDevice = number === DescriptorType.DEVICE;
   if (isDevice && length === undefined && index !== 0) {
@@ -63,32 +63,32 @@ export function getDescriptor(type: number | DescriptorName, index = 0, length?:
 }
 
 export function setAddress(address: number): Setup {
-  noMore(arguments, 'setAddress(address)');
+  refuseExtra(arguments, 'setAddress(address)');
   return standard.setAddress(verify('address', ADDRESS, address));
 }
 
 export function setConfiguration(value: number): Setup {
-  noMore(arguments, 'setConfiguration(value)');
+  refuseExtra(arguments, 'setConfiguration(value)');
   return standard.setConfiguration(verify('value', BYTE, value));
 }
 
 export function getPortStatus(port: number): Setup {
-  noMore(arguments, 'getPortStatus(port)');
+  refuseExtra(arguments, 'getPortStatus(port)');
   return hub.getPortStatus(verify('port', PORT, port));
 }
 
 export function setPortFeature(port: number, feature: hub.PortFeatureName | number): Setup {
-  noMore(arguments, 'setPortFeature(port, feature)');
+  refuseExtra(arguments, 'setPortFeature(port, feature)');
   return hub.setPortFeature(verify('port', PORT, port), verify('feature', FEATURE, feature));
 }
 
 export function clearPortFeature(port: number, feature: hub.PortFeatureName | number): Setup {
-  noMore(arguments, 'clearPortFeature(port, feature)');
+  refuseExtra(arguments, 'clearPortFeature(port, feature)');
   return hub.clearPortFeature(verify('port', PORT, port), verify('feature', FEATURE, feature));
 }
 
 /** The names of the status and change bits that are set. */
 export function parsePortStatus(data: Uint8Array | Result): hub.PortFeatureName[] {
-  noMore(arguments, 'parsePortStatus(data)');
+  refuseExtra(arguments, 'parsePortStatus(data)');
   return hub.parsePortStatus(verify('data', PORT_STATUS, isTable(data) && 'status' in data ? data.data : data));
 }

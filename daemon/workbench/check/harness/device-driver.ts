@@ -11,8 +11,8 @@ import {
   DEVICE_BYTES,
   type DeviceDescriptor,
   type EndpointDescriptor,
-  MOST_CONFIGURATIONS,
-  parseSoundConfiguration,
+  MAX_CONFIGURATIONS,
+  parseIntactConfiguration,
   parseDevice,
 } from '../../../../descriptors/parse.js';
 import {
@@ -152,8 +152,8 @@ export class DeviceDriver {
     const { bNumConfigurations, bcdUSB } = this.descriptor;
     const check = (bytes: Uint8Array): Flaw[] => checkConfiguration(bytes, bcdUSB);
     return (this.all ??= this.precondition('configuration-descriptor', () =>
-      Array.from({ length: Math.min(bNumConfigurations, MOST_CONFIGURATIONS) }, (_, index) =>
-        this.parse(this.read(DescriptorType.CONFIGURATION, index), parseSoundConfiguration, check),
+      Array.from({ length: Math.min(bNumConfigurations, MAX_CONFIGURATIONS) }, (_, index) =>
+        this.parse(this.read(DescriptorType.CONFIGURATION, index), parseIntactConfiguration, check),
       ),
     ));
   }

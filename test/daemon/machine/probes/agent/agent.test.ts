@@ -84,7 +84,11 @@ describe("the debugger's agent", () => {
     const { chip, agent } = debugged([{ on: 'request', words: '' }]);
     expect(chip.runUntil(ENUMERATED_CYCLES)).to.equal(false);
     agent.leave();
-    expect([chip.probe, chip.sie.setups.heard, chip.runUntil(ENUMERATED_CYCLES)]).to.eql([undefined, false, true]);
+    expect([chip.probe, chip.sie.setups.hasListeners, chip.runUntil(ENUMERATED_CYCLES)]).to.eql([
+      undefined,
+      false,
+      true,
+    ]);
   });
 
   it('foresees just the RAM that the CPU reads and writes, for every opcode', () => {
