@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { surfaceOf } from './surface.js';
 
 describe('the released surface', () => {
-  it('is all still there: paths, exports, commands, flags, bus ids, JSON fields and metrics', async () => {
+  it('is all still there: paths, exports, types, commands, flags, keys, requests, bus ids, fields and metrics', async () => {
     const released = readFileSync(new URL('surface.txt', import.meta.url), 'utf8')
       .trimEnd()
       .split('\n');

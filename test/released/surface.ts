@@ -3,25 +3,16 @@
  *
  *   npx tsx test/released/surface.ts >test/released/surface.txt
  */
-import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { eventually } from '../support/cli.js';
-import { attachConfigured } from '../support/host.js';
-import { RawHost } from '../usbip/raw-host.js';
+import { daemonSurface } from './surface-daemon.js';
+import { declaredMembers, fieldsOf } from './surface-fields.js';
 
 const MAIN = 'dist/daemon/cli/main.js';
 const PLACES = /^(dist\/daemon\/cli\/main\.js|(daemon\/debugger\/vscode|firmware\/(hub|lib|examples)|systemd)\/.*)$/;
-
-function fieldsOf(name: string, value): string[] {
-  if (Array.isArray(value)) return value.flatMap((item) => fieldsOf(`${name}[]`, item));
-  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value) || value instanceof Map) return [name];
-  return Object.entries(value).flatMap(([key, item]) => fieldsOf(`${name}.${key}`, item));
-}
 
 function paths(root: string) {
   const { files, bin } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -38,10 +29,8 @@ function paths(root: string) {
 async function library(root: string) {
   const { resolve } = createRequire(join(root, 'package.json'));
   const m8 = await import(resolve('m8hub'));
-  const types = readFileSync(
-    join(root, JSON.parse(readFileSync(resolve('m8hub/package.json'), 'utf8')).exports['.'].types),
-    'utf8',
-  );
+  const typesPath = join(root, JSON.parse(readFileSync(resolve('m8hub/package.json'), 'utf8')).exports['.'].types);
+  const types = readFileSync(typesPath, 'utf8');
   const names = [...types.matchAll(/export (?:type )?\{(.*?)\}/gs)].flatMap(([, list]) =>
     list.replaceAll('type ', '').match(/\w+/g),
   );
@@ -50,6 +39,7 @@ async function library(root: string) {
   const halted = new m8.Bench(halting);
   halted.advance(200);
   const report = m8.check(halting);
+  const replayed = await m8.replay(new URL('version-1.m8rec', import.meta.url), { firmware: halting, machine: 1 });
   const hidden = ['constructor', 'addressOf', 'port', 'device', 'run', 'finish'];
   return [
     ...names.map((name) => `export ${name}`),
@@ -63,6 +53,8 @@ async function library(root: string) {
     ...fieldsOf('field Result', bench.control(m8.getDescriptor(1, 0, 18))),
     ...fieldsOf('field Diagnostic', halted.diagnostics[0]),
     ...fieldsOf('field Report', report),
+    ...fieldsOf('field ReplayReport', replayed),
+    ...declaredMembers(typesPath).map((name) => `type ${name}`),
     ...report.results.map(({ rule }) => `rule ${rule}`),
   ];
 }
@@ -89,51 +81,22 @@ async function commands(root: string) {
   return listed.flatMap(([, name]) => (modules[`${name}Command`] ? walk(modules[`${name}Command`](), name) : []));
 }
 
-async function daemon(root: string) {
-  const folder = mkdtempSync(join(tmpdir(), 'm8hub-'));
-  const control = ['--control', join(folder, 'control')];
-  const flags = ['--listen', '127.0.0.1:0', '--monitor', '127.0.0.1:0', '--port', '1=loopback', '--log-format', 'json'];
-  const child = spawn(process.execPath, [join(root, MAIN), 'serve', ...control, ...flags]);
-  let log = '';
-  child.stdout.on('data', (text) => (log += text));
-  try {
-    const [, port, url] = await eventually(() =>
-      /listening on 127.0.0.1:(\d+).*monitor: (http:[^"]+).*control socket/s.exec(log),
-    );
-    const hub = await attachConfigured(Number(port));
-    const get = async (path) => (await fetch(url + path)).text();
-    const status = execFileSync(process.execPath, [join(root, MAIN), 'ctl', ...control, 'status', '--json'], {
-      encoding: 'utf8',
-    });
-    const body = JSON.stringify({ command: 'unplug', port: 2 });
-    const posted = await fetch(`${url}command`, {
-      method: 'POST',
-      headers: { 'Content-Type': 'application/json' },
-      body,
-    });
-    const samples = [...(await get('metrics')).matchAll(/^(\w+)(\{.*\})? /gm)];
-    const lines = [
-      ...(await (await RawHost.connect(Number(port))).list()).map(({ busid }) => `busid ${busid}`),
-      ...fieldsOf('field log', JSON.parse(log.split('\n')[0])),
-      ...fieldsOf('field status', JSON.parse(status)),
-      ...fieldsOf('field GET /state', JSON.parse(await get('state'))),
-      ...fieldsOf('field POST /command', await posted.json()),
-      ...samples.map(
-        ([, name, labels = '']) =>
-          `metric ${name}${labels.replace(/version="[^"]*"/, 'version').replace(/(hub|port)="[^"]*"/g, '$1')}`,
-      ),
-    ];
-    hub.close();
-    return lines;
-  } finally {
-    child.kill();
-    await once(child, 'exit');
-    rmSync(folder, { recursive: true });
-  }
+/** The keys of a debugger's `launch` and `attach` settings. */
+function debuggerKeys(root: string) {
+  const { contributes } = JSON.parse(readFileSync(join(root, 'daemon/debugger/vscode/package.json'), 'utf8'));
+  return Object.entries(contributes.debuggers[0].configurationAttributes).flatMap(([request, { properties }]) =>
+    Object.keys(properties).map((key) => `debugger ${request} ${key}`),
+  );
 }
 
 export async function surfaceOf(root = fileURLToPath(new URL('../..', import.meta.url))) {
-  const parts = [paths(root), await daemon(root), await library(root), await commands(root)];
+  const parts = [
+    paths(root),
+    debuggerKeys(root),
+    await daemonSurface(join(root, MAIN)),
+    await library(root),
+    await commands(root),
+  ];
   return [...new Set(parts.flat())].sort();
 }
 
