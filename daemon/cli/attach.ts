@@ -2,7 +2,7 @@
 import { Command } from 'commander';
 import { Vhci, VhciError } from '../../usbip/vhci.js';
 import { attachOnce } from '../host/attach/attach.js';
-import { claiming, describeClaim } from '../host/attach/claims.js';
+import { withClaim, describeClaim } from '../host/attach/claims.js';
 import { detachHubs } from '../host/attach/detach.js';
 import { nameOf } from '../host/attach/origin.js';
 import { Watcher } from '../host/attach/watch.js';
@@ -34,7 +34,7 @@ async function attach(where: string, options: { busid?: string; watch?: boolean 
   const { signal } = stopping;
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => stopping.abort());
   await withVhci((vhci) =>
-    claiming(vhci, hub, watch, async () => {
+    withClaim(vhci, hub, watch, async () => {
       if (watch) {
         const { createLog } = await import('../base/log.js');
         const log = createLog({ level: 'info', format: 'text' });

@@ -94,11 +94,11 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
       throw new UserError("the output is the command's, so record to a file");
     await service.start();
     if (service.monitorUrl && !flags.logLevel) console.error(`monitor: ${service.monitorUrl}`);
-    const errand = { signal, tell: progress() };
-    const kernel = await findKernel(flags.kernel, errand);
-    const kvm = flags.kvm && (await kvmWorks(kernel, errand));
+    const context = { signal, onProgress: progress() };
+    const kernel = await findKernel(flags.kernel, context);
+    const kvm = flags.kvm && (await kvmWorks(kernel, context));
     const network = networkTo(daemon.address, daemon.control);
-    guest = await startGuest({ kernel, shares, kvm, network, ...errand });
+    guest = await startGuest({ kernel, shares, kvm, network, ...context });
     host = new UsbHost(guest, kernel, daemon.address, service.log);
     await host.attach(daemon.busids);
     const failures = await host.settle(daemon.expected, words.length > 0 ? 0 : LINGER_MS);

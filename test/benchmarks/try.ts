@@ -15,7 +15,9 @@ function secondsOf(program, words) {
 }
 
 export async function tryTrue() {
-  const kernel = await findKernel(undefined, { tell: (text, share) => share === undefined && console.error(text) });
+  const kernel = await findKernel(undefined, {
+    onProgress: (text, share) => share === undefined && console.error(text),
+  });
   const all = qemuArguments({ kernel, initramfs: await initramfsOf(kernel), kvm: false, shares: [], network: [] });
   const valueOf = (flag) => all[all.indexOf(flag) + 1];
   const bare = [

@@ -14,10 +14,13 @@ describe('KVM that runs nothing', () => {
     const folder = mkdtempSync(join(tmpdir(), 'm8hub-kvm-'));
     writeFileSync(join(folder, 'qemu-system-x86_64'), '#!/bin/sh\nexec sleep 100', { mode: 0o755 });
     const env = { ...process.env, PATH: `${folder}:${process.env.PATH}`, XDG_CACHE_HOME: folder };
-    const [stub, tell] = [sinon.stub(process, 'env').value(env), sinon.spy()];
+    const [stub, onProgress] = [sinon.stub(process, 'env').value(env), sinon.spy()];
     try {
-      expect([await kvmWorks(kernel, { tell }, 200), await kvmWorks(kernel, { tell }, 200)]).to.eql([false, false]);
-      expect(tell.args).to.eql([['the guest does not start under KVM here, so its processor will be emulated']]);
+      expect([await kvmWorks(kernel, { onProgress }, 200), await kvmWorks(kernel, { onProgress }, 200)]).to.eql([
+        false,
+        false,
+      ]);
+      expect(onProgress.args).to.eql([['the guest does not start under KVM here, so its processor will be emulated']]);
     } finally {
       stub.restore();
       rmSync(folder, { recursive: true });

@@ -34,7 +34,9 @@ printf '[Service]\\nExecStart=/bin/touch /run/booted\\n' >/etc/systemd/system/bo
 exec env -i /lib/systemd/systemd --unit=booted.service --show-status=no --log-target=journal`;
 
 export async function hardwareOf(name: keyof typeof KERNELS) {
-  const kernel = await findKernel(KERNELS[name], { tell: (text, share) => share === undefined && console.log(text) });
+  const kernel = await findKernel(KERNELS[name], {
+    onProgress: (text, share) => share === undefined && console.log(text),
+  });
   return { kernel, kvm: false, shares: [], network: [] };
 }
 

@@ -47,7 +47,7 @@ export function describeClaim({ hub, pid, watching }: Claim): string {
 }
 
 /** Holds a hub while `work` runs. Writing before looking means that two at once never both miss the other. */
-export async function claiming<T>(vhci: Vhci, hub: Origin, watching: boolean, work: () => Promise<T>): Promise<T> {
+export async function withClaim<T>(vhci: Vhci, hub: Origin, watching: boolean, work: () => Promise<T>): Promise<T> {
   const { pid } = process;
   const name = `${PREFIX}${pid}-${++lastNumber}`;
   const claim: Claim = { hub, pid, watching, startTicks: startTicksOf(pid) };

@@ -8,7 +8,7 @@ import { UserError } from '../../../common/errors.js';
 import { APPLETS } from './initramfs.js';
 import { findProgram, needPrograms } from './programs.js';
 import { deviceOf, FIRST_FD, type Hardware, MONITOR_FD, type Port, PORTS, qemuArguments } from './qemu.js';
-import { furnishRoot, MAKE_ROOT, NEW_ROOT } from './root.js';
+import { setUpRoot, MAKE_ROOT, NEW_ROOT } from './root.js';
 import { GuestShell, quoted } from './shell.js';
 
 const CONSOLE_CHARACTERS = 65_536;
@@ -128,7 +128,7 @@ export class Guest {
       init,
     ];
     await quick.replace(`switch_root ${NEW_ROOT} ${APPLETS}/sh -c ${quoted(first.join('\n'))}`);
-    await quick.run(furnishRoot(kernel, shares));
+    await quick.run(setUpRoot(kernel, shares));
   }
 
   /** Pulls the plug. */

@@ -7,7 +7,7 @@ import { UserError } from '../../../common/errors.js';
 import { parsePath } from '../../base/path.js';
 import { CacheError, cached, cacheFolder, digestOf, stampOf } from './cache.js';
 import { releaseOf } from './image.js';
-import { download, type Errand, partsBeside, unpack } from './packages.js';
+import { download, type JobContext, partsBeside, unpack } from './packages.js';
 import { mayAccess, needPrograms, output } from './programs.js';
 
 /** What a guest needs in order to reach this machine, each with the option that builds it. */
@@ -101,7 +101,7 @@ function installedIn(root: string, name: string): Promise<Kernel> {
 }
 
 /** Links to the modules where `make` left them stand in for an installation. */
-async function builtIn(folder: string, { signal }: Errand): Promise<Kernel> {
+async function builtIn(folder: string, { signal }: JobContext): Promise<Kernel> {
   const image = join(folder, BUILT_IMAGE);
   const release = releaseOf(image);
   const there = (name: string): boolean => existsSync(join(folder, name));
@@ -122,19 +122,20 @@ async function builtIn(folder: string, { signal }: Errand): Promise<Kernel> {
   return kernelOf(image, [root]);
 }
 
-async function packaged(names: readonly string[], why: string, errand: Errand): Promise<Kernel> {
+async function packaged(names: readonly string[], why: string, context: JobContext): Promise<Kernel> {
   const root = await cached(names[0], 'apt', (folder, damaged) => {
-    if (damaged) errand.tell(printable(`${damaged} is damaged or missing, so the kernel's package is fetched again`));
-    else errand.tell(`${why}the kernel's package is fetched, once, into ${cacheFolder()}`);
-    return download(names, folder, errand);
+    if (damaged)
+      context.onProgress(printable(`${damaged} is damaged or missing, so the kernel's package is fetched again`));
+    else context.onProgress(`${why}the kernel's package is fetched, once, into ${cacheFolder()}`);
+    return download(names, folder, context);
   });
   return installedIn(root, names[0]);
 }
 
-async function packagedIn(path: string, errand: Errand): Promise<Kernel> {
-  const { files, missing } = await partsBeside(path, errand);
+async function packagedIn(path: string, context: JobContext): Promise<Kernel> {
+  const { files, missing } = await partsBeside(path, context);
   try {
-    const root = await cached(`deb-${digestOf(path)}`, stampOf(files), (folder) => unpack(files, folder, errand));
+    const root = await cached(`deb-${digestOf(path)}`, stampOf(files), (folder) => unpack(files, folder, context));
     return await installedIn(root, path);
   } catch (error) {
     // A part may hold nothing that a guest needs, so one that is missing matters only now.
@@ -144,10 +145,10 @@ async function packagedIn(path: string, errand: Errand): Promise<Kernel> {
   }
 }
 
-async function chosen(choice: string, errand: Errand): Promise<Kernel> {
+async function chosen(choice: string, context: JobContext): Promise<Kernel> {
   const path = resolve(parsePath(choice));
   if (!existsSync(path)) {
-    if (/^linux-image-[a-z\d.+-]+$(?<!\.deb)/.test(choice)) return packaged([choice], '', errand);
+    if (/^linux-image-[a-z\d.+-]+$(?<!\.deb)/.test(choice)) return packaged([choice], '', context);
     const image = imageIn('/', choice);
     if (image) return kernelOf(image, ['/']);
     throw new UserError(
@@ -155,18 +156,18 @@ async function chosen(choice: string, errand: Errand): Promise<Kernel> {
     );
   }
   if (statSync(path).isDirectory()) {
-    return existsSync(join(path, BUILT_IMAGE)) ? builtIn(path, errand) : installedIn(path, path);
+    return existsSync(join(path, BUILT_IMAGE)) ? builtIn(path, context) : installedIn(path, path);
   }
-  if (path.endsWith('.deb')) return packagedIn(path, errand);
+  if (path.endsWith('.deb')) return packagedIn(path, context);
   const [, build] = /^(.*)\/arch\/x86(?:_64)?\/boot\/bzImage$/s.exec(path) ?? [];
-  if (build) return builtIn(build, errand);
+  if (build) return builtIn(build, context);
   const above = basename(path) === 'vmlinuz' ? path.replace(/\/lib\/modules\/[^/]+\/vmlinuz$/, '/') : path;
   return kernelOf(path, [above === path ? dirname(dirname(path)) : above, dirname(path), '/']);
 }
 
 /** `choice` is an image, a folder of a build or an installation, a .deb, a package's name or an installed release. */
-export async function findKernel(choice: string | undefined, errand: Errand): Promise<Kernel> {
-  if (choice !== undefined) return chosen(choice, errand);
+export async function findKernel(choice: string | undefined, context: JobContext): Promise<Kernel> {
+  if (choice !== undefined) return chosen(choice, context);
   let obstacle = `${ownRelease()} has no image in /boot`;
   try {
     const image = imageIn('/', ownRelease());
@@ -175,5 +176,5 @@ export async function findKernel(choice: string | undefined, errand: Errand): Pr
     if (!(error instanceof UserError)) throw error;
     obstacle = error.message;
   }
-  return packaged(STOCK_PACKAGES, `this machine's Linux will not do (${obstacle}), so `, errand);
+  return packaged(STOCK_PACKAGES, `this machine's Linux will not do (${obstacle}), so `, context);
 }

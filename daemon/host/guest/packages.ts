@@ -11,10 +11,10 @@ const PROGRESS_MS = 250;
 /** About what apt's lists and its indexes of them take. `apt-get update` may never end on a disk that fills. */
 const LISTS_BYTES = 150e6;
 
-export interface Errand {
+export interface JobContext {
   readonly signal?: AbortSignal;
   /** Hears of what takes long. A line with a `share` of the work takes the place of the last such line. */
-  readonly tell: (text: string, share?: number) => void;
+  readonly onProgress: (text: string, share?: number) => void;
 }
 
 function sum(numbers: readonly number[]): number {
@@ -22,11 +22,15 @@ function sum(numbers: readonly number[]): number {
 }
 
 /** Leaves the kernel's files in `root`, with its modules in lib/modules, as an installation would. */
-export async function unpack(files: readonly string[], root: string, { signal, tell }: Errand): Promise<void> {
+export async function unpack(
+  files: readonly string[],
+  root: string,
+  { signal, onProgress }: JobContext,
+): Promise<void> {
   const [dpkg, depmod] = needPrograms('dpkg-deb', 'depmod');
   mkdirSync(join(root, 'usr/lib'), { recursive: true });
   for (const file of files) {
-    tell(`unpacking ${basename(file)}`);
+    onProgress(`unpacking ${basename(file)}`);
     await output(dpkg, ['--extract', file, root], { signal });
   }
   // Once installed, /lib and /usr/lib are one folder, so each package may use either.
@@ -42,7 +46,10 @@ export async function unpack(files: readonly string[], root: string, { signal, t
 }
 
 /** The files of this package and of the other parts of its kernel that lie beside it, and the parts that do not. */
-export async function partsBeside(path: string, { signal }: Errand): Promise<{ files: string[]; missing: string[] }> {
+export async function partsBeside(
+  path: string,
+  { signal }: JobContext,
+): Promise<{ files: string[]; missing: string[] }> {
   const [dpkg] = needPrograms('dpkg-deb');
   const folder = dirname(path);
   const neighbours = mayAccess(folder) ? readdirSync(folder).sort().reverse() : [];
@@ -64,8 +71,8 @@ export async function partsBeside(path: string, { signal }: Errand): Promise<{ f
 }
 
 /** Fetches the first of these packages that apt knows, with the other parts of its kernel, and unpacks them. */
-export async function download(names: readonly string[], root: string, errand: Errand): Promise<void> {
-  const { signal, tell } = errand;
+export async function download(names: readonly string[], root: string, context: JobContext): Promise<void> {
+  const { signal, onProgress } = context;
   const [aptGet, aptCache] = ['apt-get', 'apt-cache'].map(findProgram);
   if (!aptGet || !aptCache) {
     throw new UserError(
@@ -103,24 +110,24 @@ export async function download(names: readonly string[], root: string, errand: E
     checkRoom(bytes + sum(parts.map((part) => part.installedBytes)));
     const what = `downloading ${Math.ceil(bytes / 1e6)} MB`;
     const sizeOf = (name: string): number => statSync(join(files, name), { throwIfNoEntry: false })?.size ?? 0;
-    const show = (): void => tell(what, sum(readdirSync(files).map(sizeOf)) / bytes);
+    const show = (): void => onProgress(what, sum(readdirSync(files).map(sizeOf)) / bytes);
     show();
     const timer = setInterval(show, PROGRESS_MS);
     const wanted = parts.map(({ name, version }) => `${name}=${version}`);
     await apt(aptGet!, 'download', ...wanted).finally(() => clearInterval(timer));
-    tell(what, 1);
+    onProgress(what, 1);
   }
 
   /** A container has no lists, and old ones name files that have gone. Only root may renew the system's. */
   async function renewLists(): Promise<void> {
     for (const name of readdirSync(files)) rmSync(join(files, name));
     checkRoom(LISTS_BYTES);
-    tell('fetching fresh lists of packages');
+    onProgress('fetching fresh lists of packages');
     settings.push('-o', `Dir::State::Lists=${lists}`, '-o', `Dir::Cache=${lists}`);
     await apt(aptGet!, 'update', '--error-on=any').catch((error: Error) => {
       signal?.throwIfAborted();
       checkWritable(root);
-      tell(error.message);
+      onProgress(error.message);
     });
   }
 
@@ -139,6 +146,6 @@ export async function download(names: readonly string[], root: string, errand: E
   }
   rmSync(lists, { recursive: true });
   const paths = readdirSync(files).map((name) => join(files, name));
-  await unpack(paths, root, errand);
+  await unpack(paths, root, context);
   rmSync(files, { recursive: true });
 }

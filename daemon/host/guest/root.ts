@@ -33,7 +33,7 @@ function show(outer: string, inner: string): string {
 }
 
 /** For the new root. What the user works with is shown even where the guest has folders of its own. */
-export function furnishRoot(kernel: Kernel, shares: readonly string[]): string {
+export function setUpRoot(kernel: Kernel, shares: readonly string[]): string {
   const { PATH = '', TMPDIR = '' } = process.env;
   const used = [process.cwd(), PACKAGE_ROOT, process.execPath.replace(/\/[^/]*$/, ''), TMPDIR, ...PATH.split(':')];
   const covered = [...new Set(used)].filter((path) => COVERED.test(path) && existsSync(path));

@@ -8,7 +8,7 @@ import { CacheError, cached, checkRoom, checkWritable, digestOf, discard, stampO
 import { Guest, GuestLost, type GuestOptions } from './guest.js';
 import { initramfsOf } from './initramfs.js';
 import type { Kernel } from './kernel.js';
-import type { Errand } from './packages.js';
+import type { JobContext } from './packages.js';
 import { needPrograms } from './programs.js';
 import { qemuArguments, usesKvm } from './qemu.js';
 
@@ -17,7 +17,7 @@ const KVM_BOOT_MS = 15_000;
 /** With less room than this, it is not worth a boot to try saving the PC. */
 const LEAST_STATE_BYTES = 100e6;
 
-type Wishes = Omit<GuestOptions, 'initramfs' | 'state'> & Partial<Errand>;
+type Wishes = Omit<GuestOptions, 'initramfs' | 'state'> & Partial<JobContext>;
 
 /** A guest that fails, or whose signal comes, is stopped. */
 async function withGuest(options: GuestOptions, work: (guest: Guest) => Promise<void>): Promise<Guest> {
@@ -36,7 +36,11 @@ async function withGuest(options: GuestOptions, work: (guest: Guest) => Promise<
  * Inside another virtual machine, KVM may open and then run nothing. So it is tried once for each kernel, and again
  * after this machine has been restarted.
  */
-export async function kvmWorks(kernel: Kernel, { signal, tell }: Errand, limitMs = KVM_BOOT_MS): Promise<boolean> {
+export async function kvmWorks(
+  kernel: Kernel,
+  { signal, onProgress }: JobContext,
+  limitMs = KVM_BOOT_MS,
+): Promise<boolean> {
   if (!usesKvm(true)) return false;
   const initramfs = await initramfsOf(kernel, signal);
   const stamp = digestOf(readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'), stampOf([kernel.image]));
@@ -51,7 +55,7 @@ export async function kvmWorks(kernel: Kernel, { signal, tell }: Errand, limitMs
     await guest.stop();
     signal?.throwIfAborted();
     if (answered) mkdirSync(join(part, 'works'));
-    else tell('the guest does not start under KVM here, so its processor will be emulated');
+    else onProgress('the guest does not start under KVM here, so its processor will be emulated');
   });
   return existsSync(join(folder, 'works'));
 }
@@ -86,7 +90,7 @@ export async function prepareGuest(wishes: Wishes): Promise<GuestOptions> {
     return { ...wishes, initramfs, state: await savedState(wishes, initramfs) };
   } catch (error) {
     if (!(error instanceof CacheError)) throw error;
-    wishes.tell?.(`the booted guest is not saved for later runs: ${error.message}`);
+    wishes.onProgress?.(`the booted guest is not saved for later runs: ${error.message}`);
     return { ...wishes, initramfs };
   }
 }

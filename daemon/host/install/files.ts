@@ -20,7 +20,7 @@ interface Places {
   readonly unitFolder: string;
 }
 
-export type Tell = (line: string) => void;
+export type Print = (line: string) => void;
 type State = 'absent' | 'untouched' | 'edited';
 
 function shipped(name: string): string {
@@ -44,14 +44,14 @@ function stateOf(path: string, isUntouched: (text: string) => boolean): State {
 }
 
 /** Readable by the service's user whatever the umask. */
-function write(path: string, contents: string, tell: Tell): void {
+function write(path: string, contents: string, print: Print): void {
   const umask = process.umask(0o022);
   try {
-    saveOutputs([{ path, contents, isOwn: (start) => isSealed(start.toString()) }]).forEach((note) => tell(note));
+    saveOutputs([{ path, contents, isOwn: (start) => isSealed(start.toString()) }]).forEach((note) => print(note));
   } finally {
     process.umask(umask);
   }
-  tell(`wrote ${path}`);
+  print(`wrote ${path}`);
 }
 
 function explaining(verb: string, path: string, action: () => void): void {
@@ -65,32 +65,32 @@ function explaining(verb: string, path: string, action: () => void): void {
   }
 }
 
-export function installFiles({ root, unitFolder }: Places, program: Program, tell: Tell): void {
+export function installFiles({ root, unitFolder }: Places, program: Program, print: Print): void {
   for (const name of UNIT_FILES) {
     const path = join(root, unitFolder, name);
     const unit = sealed(withProgram(shipped(name), program));
     explaining('written', path, () => {
       if (stateOf(path, isSealed) === 'edited') {
-        return tell(`kept ${path}, which was edited or masked; to renew it, move it away and install again`);
+        return print(`kept ${path}, which was edited or masked; to renew it, move it away and install again`);
       }
-      write(path, unit, tell);
+      write(path, unit, print);
     });
   }
   const config = join(root, CONFIG_PATH);
   explaining('written', config, () => {
-    if (stateOf(config, isSample) !== 'absent') return tell(`kept ${config}`);
-    write(config, shipped('m8hub.toml'), tell);
+    if (stateOf(config, isSample) !== 'absent') return print(`kept ${config}`);
+    write(config, shipped('m8hub.toml'), print);
   });
 }
 
-export function removeFiles({ root, unitFolder }: Places, tell: Tell): void {
+export function removeFiles({ root, unitFolder }: Places, print: Print): void {
   const remove = (path: string, isUntouched: (text: string) => boolean): void =>
     explaining('removed', path, () => {
       const state = stateOf(path, isUntouched);
       if (state === 'absent') return;
-      if (state === 'edited') return tell(`kept ${path}, which differs from what install writes`);
+      if (state === 'edited') return print(`kept ${path}, which differs from what install writes`);
       fs.rmSync(path);
-      tell(`removed ${path}`);
+      print(`removed ${path}`);
     });
   for (const name of UNIT_FILES) remove(join(root, unitFolder, name), isSealed);
   const config = join(root, CONFIG_PATH);

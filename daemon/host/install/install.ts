@@ -3,7 +3,7 @@ import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../../common/text.js';
 import { UserError } from '../../../common/errors.js';
-import { CONFIG_PATH, installFiles, removeFiles, type Tell, UNITS } from './files.js';
+import { CONFIG_PATH, installFiles, removeFiles, type Print, UNITS } from './files.js';
 import { checkReachable, type Program, temporaryPart, thisProgram } from './program.js';
 import { systemctl } from './systemctl.js';
 
@@ -43,19 +43,19 @@ function seenFrom(root: string, program: Program): Program {
   return { ...program, node: within(program.node), packageRoot: within(program.packageRoot) };
 }
 
-export function install({ root, unitFolder }: InstallFlags, tell: Tell, system = thisSystem()): void {
-  if (root !== undefined) return installFiles({ root, unitFolder }, seenFrom(root, system.program), tell);
+export function install({ root, unitFolder }: InstallFlags, print: Print, system = thisSystem()): void {
+  if (root !== undefined) return installFiles({ root, unitFolder }, seenFrom(root, system.program), print);
   checkSystem(system);
   checkReachable(system.root, system.program);
-  installFiles({ root: system.root, unitFolder }, system.program, tell);
+  installFiles({ root: system.root, unitFolder }, system.program, print);
   systemctl('daemon-reload');
   const temporary = temporaryPart(system.program);
-  if (temporary) tell(`warning: the units need ${printable(temporary)}, in a folder that a reboot may empty`);
-  tell(NEXT_STEPS);
+  if (temporary) print(`warning: the units need ${printable(temporary)}, in a folder that a reboot may empty`);
+  print(NEXT_STEPS);
 }
 
-export function uninstall({ root, unitFolder }: InstallFlags, tell: Tell, system = thisSystem()): void {
-  if (root !== undefined) return removeFiles({ root, unitFolder }, tell);
+export function uninstall({ root, unitFolder }: InstallFlags, print: Print, system = thisSystem()): void {
+  if (root !== undefined) return removeFiles({ root, unitFolder }, print);
   checkSystem(system);
   const folder = join(system.root, unitFolder);
   const units = UNITS.filter((name) => lstatSync(join(folder, name), { throwIfNoEntry: false })?.isFile());
@@ -64,7 +64,7 @@ export function uninstall({ root, unitFolder }: InstallFlags, tell: Tell, system
     // Disabling a template disables all its instances.
     systemctl('disable', ...units);
   }
-  removeFiles({ root: system.root, unitFolder }, tell);
+  removeFiles({ root: system.root, unitFolder }, print);
   systemctl('daemon-reload');
-  tell(units.length > 0 ? 'the units are stopped and disabled' : `there are no units of m8hub in ${unitFolder}`);
+  print(units.length > 0 ? 'the units are stopped and disabled' : `there are no units of m8hub in ${unitFolder}`);
 }

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { attachOnce } from '../../../../daemon/host/attach/attach.js';
-import { claiming } from '../../../../daemon/host/attach/claims.js';
+import { withClaim } from '../../../../daemon/host/attach/claims.js';
 import { detachHubs } from '../../../../daemon/host/attach/detach.js';
 import { rejection } from '../../../usbip/rig.js';
 import { clear, exporter, fakeVhci, NEVER } from './rig.js';
@@ -51,10 +51,12 @@ describe('detach', () => {
 
   it('leaves a watched hub and names the watcher, as a second attach does', async () => {
     const { vhci, hub } = await attached();
-    await claiming(vhci, hub, true, async () => {
+    await withClaim(vhci, hub, true, async () => {
       const { detached, kept } = await detachHubs(vhci, {});
       expect([detached, kept.map(({ pid }) => pid), vhci.taken.length]).to.deep.equal([[], [process.pid], 5]);
-      expect(await rejection(claiming(vhci, hub, false, async () => {}))).to.include(`--watch, process ${process.pid}`);
+      expect(await rejection(withClaim(vhci, hub, false, async () => {}))).to.include(
+        `--watch, process ${process.pid}`,
+      );
     });
     expect((await detachHubs(vhci, {})).detached).to.deep.equal([hub]);
   });

@@ -8,7 +8,7 @@ import { imageOf } from './image.js';
 
 describe("a guest's kernel", () => {
   const file = scratch();
-  const refusal = (choice) => findKernel(choice, { tell() {} }).catch(({ message }) => message);
+  const refusal = (choice) => findKernel(choice, { onProgress() {} }).catch(({ message }) => message);
 
   beforeEach(() => sinon.stub(process, 'env').value({ PATH: file('nothing'), XDG_CACHE_HOME: file('cache') }));
   afterEach(() => sinon.restore());

@@ -18,7 +18,7 @@ const builtIn = (names) => names.map((name) => `kernel/${name}.ko\n`).join('');
 describe('a kernel that is split into packages', () => {
   const file = scratch();
   const told = [];
-  const find = (choice) => findKernel(choice, { tell: (text) => told.push(text) });
+  const find = (choice) => findKernel(choice, { onProgress: (text) => told.push(text) });
   const refusal = (choice) => find(choice).catch(({ message }) => message);
 
   function writeTree(root, files) {

@@ -24,7 +24,7 @@ describe('m8hub systemd', () => {
   const modeOf = (path) => fs.statSync(at(path)).mode & 0o777;
   const settings = (path, name) => read(path).match(new RegExp(`(?<=^${name}=).*`, 'gm')) ?? [];
   const calls = () => read('calls').split('\n').slice(0, -1);
-  const tell = (line) => (told += `${line}\n`);
+  const print = (line) => (told += `${line}\n`);
 
   function write(path, text = '', mode = 0o644) {
     fs.mkdirSync(dirname(at(path)), { recursive: true });
@@ -37,8 +37,8 @@ describe('m8hub systemd', () => {
     return { root, program: { node, packageRoot, libraries } };
   }
 
-  const installing = (on = system()) => install({ unitFolder }, tell, on);
-  const uninstalling = () => uninstall({ unitFolder }, tell, system());
+  const installing = (on = system()) => install({ unitFolder }, print, on);
+  const uninstalling = () => uninstall({ unitFolder }, print, system());
 
   function refuses(message, on = system()) {
     expect(() => installing(on)).to.throw(UserError, message);
@@ -128,7 +128,7 @@ describe('m8hub systemd', () => {
     it("stages a packager's files with their final paths, with neither root nor systemd", () => {
       process.getuid.returns(1000);
       const staged = system({ packageRoot: at('stage/usr/lib/m8hub') });
-      install({ root: at('stage'), unitFolder: '/usr/lib/systemd/system' }, tell, staged);
+      install({ root: at('stage'), unitFolder: '/usr/lib/systemd/system' }, print, staged);
       expect(settings('stage/usr/lib/systemd/system/m8hub.service', 'ExecStart')[0]).to.include(' "/usr/lib/m8hub/');
       expect([fs.existsSync(at(`stage${CONFIG}`)), calls()]).to.eql([true, []]);
     });
@@ -171,7 +171,7 @@ describe('m8hub systemd', () => {
     it("with systemctl's own words, or the system's", () => {
       write('tools/systemctl', '#!/bin/sh\necho Access denied >&2; exit 1\n');
       expect(() => installing()).to.throw(UserError, 'systemctl daemon-reload failed: Access denied');
-      expect(() => install({ root: at('calls'), unitFolder }, tell, system())).to.throw(
+      expect(() => install({ root: at('calls'), unitFolder }, print, system())).to.throw(
         UserError,
         'm8hub.service: cannot be written: not a directory',
       );
