@@ -6,6 +6,7 @@ import { type Reading, type Readings, readingsOf } from './doubts.js';
 import { Gpio } from './gpio.js';
 import { HubBlock } from './hub.js';
 import { I2c } from './i2c.js';
+import { type ChipInputs, inputsOf } from './inputs.js';
 import { Interrupt, Interrupts } from './interrupts.js';
 import { Io, IoSpace } from './io.js';
 import { Power } from './power.js';
@@ -45,6 +46,7 @@ export class Chip {
   readonly power: Power;
   readonly sie: Sie;
   readonly hub: HubBlock;
+  readonly inputs: ChipInputs;
   /** While there is none, the CPU runs without a look at it. */
   probe: Probe | undefined;
   /** While it is held, no time passes. A probe may hold it, and so may anything that happens under a probe. */
@@ -88,6 +90,7 @@ export class Chip {
     this.power = power;
     this.sie = sie;
     this.hub = new HubBlock({ clock, io, interrupts, upstream, power, report, readings });
+    this.inputs = inputsOf(this);
     this.connectParts();
     power.powerOn();
   }

@@ -12,6 +12,8 @@ export class Alarm {
   due = Infinity;
   /** Says when it was set. Of the alarms that are due in one cycle, the one that was set first rings first. */
   serial = 0;
+  /** How often it has begun to ring. */
+  rings = 0;
 
   constructor(
     private readonly clock: Clock,
@@ -86,6 +88,7 @@ export class Clock {
     if (queue.length === 0 || queue[queue.length - 1].due > this.now) return false;
     const alarm = queue.pop()!;
     alarm.due = Infinity;
+    alarm.rings++;
     alarm.ring();
     return true;
   }

@@ -144,6 +144,7 @@ export class Cpu {
     this.wiring.clock.now = this.cycle;
     const vector = this.wiring.interrupts.take();
     this.interruptsEnabled = false;
+    this.wiring.stacks.frameSources[this.psp] = vector / 2;
     this.psp = this.pushFrame(this.pc, this.psp, this.dsp, (+this.carry << 15) | (+this.zero << 14) | this.pc);
     this.noteBranch((this.pc << 16) | vector);
     this.pc = vector;
@@ -294,6 +295,7 @@ export class Cpu {
         case 0x79: /* CALL         */
           this.trailEnd = trailEnd;
           clock.now = end - left - cycles;
+          stacks.frameSources[psp] = 0;
           psp = this.pushFrame(at, psp, dsp, (c << 15) | (r === 0 ? 1 << 14 : 0) | pc);
           break;
         case 0x3f: /* RET          */

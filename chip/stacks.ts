@@ -12,6 +12,8 @@ export const DATA_STACK = 2;
 export class Stacks {
   /** For each byte of RAM, the stack that last took it. */
   readonly owners = new Uint8Array(RAM_SIZE);
+  /** By the address of a frame on the program stack, the source of the interrupt that pushed it, or 0 for a CALL. */
+  readonly frameSources = new Uint8Array(RAM_SIZE);
   /** The most bytes that each stack has held. */
   programDepth = 0;
   dataDepth = 0;

@@ -37,7 +37,7 @@ export class StateKeeper {
   private readonly parts: Part[] = [];
   private readonly keys: string[] = [];
   private readonly arrays: Uint8Array[] = [];
-  private readonly alarms: Alarm[] = [];
+  readonly alarms: Alarm[] = [];
 
   /** The alarms in `outside` are not the chip's, but when they ring is saved with it. */
   constructor(

@@ -2,6 +2,7 @@
 import type { Anomaly } from '../../chip/anomaly.js';
 import { Chip } from '../../chip/chip.js';
 import { CYCLES_PER_MS } from '../../chip/clock.js';
+import type { Edit } from '../../chip/edit.js';
 import { PORT_COUNT } from '../../chip/hub.js';
 import { PROM_SIZE } from '../../chip/opcodes.js';
 import { Signal } from '../../common/signal.js';
@@ -11,7 +12,6 @@ import { Board, DEFAULT_WIRING, type Wiring } from './board/board.js';
 import { Bus } from './controller/bus.js';
 import { ChipDevice } from './controller/chip-device.js';
 import type { Diagnostic } from './diagnostic.js';
-import { applyEdit, type Edit } from './edit.js';
 import { EMBEDDED_PORT, Port } from './ports/port.js';
 import { Scheduler } from './controller/scheduler.js';
 import { type Task, until } from './task.js';
@@ -51,7 +51,7 @@ export class Machine {
     this.scheduler = new Scheduler(this.bus);
     [this.device, this.embedded] = [0, EMBEDDED_PORT].map(
       (port) =>
-        new ChipDevice(this.scheduler, this.chip.sie, port, (message) => this.diagnose({ kind: 'toggle', message })),
+        new ChipDevice(this.scheduler, this.chip.inputs, port, (message) => this.diagnose({ kind: 'toggle', message })),
     );
     this.device.took.listen((setup) => isPortReset(setup) && setup.wIndex === EMBEDDED_PORT && this.embedded.reset());
     this.bus.changed.listen(() => this.bus.state === 'resetting' && this.embedded.reset());
@@ -74,7 +74,7 @@ export class Machine {
 
   edit(edit: Edit): void {
     this.edited.emit(edit);
-    applyEdit(this.chip, edit);
+    this.chip.inputs.edit(edit);
   }
 
   private diagnose({

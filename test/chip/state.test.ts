@@ -25,6 +25,8 @@ const LEFT_OUT = [
   ...under('power.wiring', 'report resetParts mustWake'),
   ...under('sie.wiring', 'report hear stallCpu fifosChanged'),
   ...under('i2c.node.wiring', 'read drive hear done'),
+  // The functions by which the outside acts on the chip.
+  'inputs',
   // What each alarm does when it rings.
   ...['upstream.resetDetector.ring', 'upstream.resumeEnd.ring', 'hub.eof2.ring', 'i2c.node.alarm.ring'],
   ...under('power', 'wait.ring watchdog.alarm.ring'),

@@ -3,7 +3,7 @@
  * perhaps an EEPROM.
  */
 import type { Chip, Silicon } from '../../../chip/chip.js';
-import { type Gpio, type Level, type Pin, PINS } from '../../../chip/gpio.js';
+import { type Level, type Pin, PINS } from '../../../chip/gpio.js';
 import { UserError } from '../../../common/errors.js';
 import { Eeprom } from './eeprom.js';
 
@@ -41,21 +41,19 @@ export class Board {
   readonly eeprom: Eeprom | undefined;
   /** The ports, by number, that draw too much current. */
   private readonly overloaded = new Set<number>();
-  private readonly gpio: Gpio;
   private readonly held = new Map<Pin, Level>();
 
   constructor(
-    { clock, gpio, readings }: Chip,
+    private readonly chip: Chip,
     readonly wiring: Wiring,
   ) {
-    this.gpio = gpio;
     this.settle();
-    this.eeprom = wiring.eeprom && new Eeprom(clock, gpio, wiring.eeprom, readings);
+    this.eeprom = wiring.eeprom && new Eeprom(chip, wiring.eeprom);
   }
 
   isPowered(port: number): boolean {
     const pin = this.wiring.power[port - 1];
-    return pin === 'always' || this.gpio.level(pin) === this.wiring.powerLevel;
+    return pin === 'always' || this.chip.gpio.level(pin) === this.wiring.powerLevel;
   }
 
   isOverloaded(port: number): boolean {
@@ -76,7 +74,7 @@ export class Board {
   }
 
   private settle(): void {
-    for (const pin of PINS) this.gpio.hold(pin, this.held.get(pin) ?? this.restingLevel(pin));
+    for (const pin of PINS) this.chip.inputs.holdPin(pin, this.held.get(pin) ?? this.restingLevel(pin));
   }
 
   private restingLevel(pin: Pin): Level | undefined {

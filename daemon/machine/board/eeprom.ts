@@ -1,7 +1,6 @@
 /** A 24C02 on P1.0 and P1.1: 256 bytes behind I2C address 0x50. It sees only the wires, whatever moves them. */
-import { type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
-import type { Readings } from '../../../chip/doubts.js';
-import type { Gpio } from '../../../chip/gpio.js';
+import type { Chip } from '../../../chip/chip.js';
+import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { I2cNode, SDA } from '../../../chip/i2c-node.js';
 
 export const EEPROM_BYTES = 256;
@@ -33,18 +32,17 @@ export class Eeprom {
 
   /** Takes a copy of `contents`. */
   constructor(
-    private readonly clock: Clock,
-    gpio: Gpio,
+    private readonly chip: Chip,
     contents: Uint8Array,
-    private readonly readings: Readings,
   ) {
+    const { clock, gpio, inputs } = chip;
     if (contents.length > EEPROM_BYTES) {
       throw new RangeError(`the EEPROM holds ${EEPROM_BYTES} bytes, not ${contents.length}`);
     }
     this.bytes.set(contents);
     this.node = new I2cNode(clock, {
       read: () => gpio.portLevels(1),
-      drive: (levels) => gpio.sink('P1.1', !(levels & SDA)),
+      drive: (levels) => inputs.sinkPin('P1.1', !(levels & SDA)),
       hear: (event) => (event === 'start' ? this.start() : this.stop()),
       done: () => this.step(),
     });
@@ -63,15 +61,15 @@ export class Eeprom {
   private start(): void {
     this.page.clear();
     this.node.release();
-    if (this.clock.now < this.writingUntilCycle) return;
+    if (this.chip.clock.now < this.writingUntilCycle) return;
     this.state = 'receiving START';
     this.node.awaitEndOfStart();
   }
 
   /** Whole bytes are written even if the STOP cuts another short (Q30). */
   private stop(): void {
-    if (!this.node.awaitsByte && this.readings['eeprom-cut-write-lost']) this.page.clear();
-    if (this.page.size > 0) this.writingUntilCycle = this.clock.now + WRITE_CYCLES;
+    if (!this.node.awaitsByte && this.chip.readings['eeprom-cut-write-lost']) this.page.clear();
+    if (this.page.size > 0) this.writingUntilCycle = this.chip.clock.now + WRITE_CYCLES;
     for (const [address, byte] of this.page) this.bytes[address] = byte;
     this.page.clear();
     this.node.release();

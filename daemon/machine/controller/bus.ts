@@ -88,7 +88,7 @@ export class Bus {
   reset(): void {
     this.suspendsNext = false;
     this.enter('resetting');
-    this.chip.upstream.drive('SE0');
+    this.chip.inputs.driveUpstream('SE0');
     this.then(RESET_CYCLES, () => this.recover());
   }
 
@@ -102,9 +102,9 @@ export class Bus {
     this.suspendsNext = false;
     if (this.state !== 'suspended') return;
     this.enter('resuming');
-    this.chip.upstream.drive('D-');
+    this.chip.inputs.driveUpstream('D-');
     this.then(RESUME_CYCLES, () => {
-      this.chip.upstream.drive('SE0');
+      this.chip.inputs.driveUpstream('SE0');
       this.then(LOW_SPEED_EOP_CYCLES, () => this.recover());
     });
   }
@@ -115,7 +115,7 @@ export class Bus {
   }
 
   private recover(): void {
-    this.chip.upstream.drive('D+');
+    this.chip.inputs.driveUpstream('D+');
     this.then(RECOVERY_CYCLES, () => this.enter('active'));
     if (this.suspendsNext) this.idle();
     else this.enter('recovering');
@@ -145,7 +145,7 @@ export class Bus {
     this.sof.after(FRAME_CYCLES);
     if (!this.sendsFrames) return;
     this.frames++;
-    this.chip.startOfFrame();
+    this.chip.inputs.startOfFrame();
     this.frameBegan.emit();
   }
 }

@@ -1,6 +1,6 @@
 /** The firmware at one USB address, as a host controller sees it. Every answer comes through the SIE. */
 import { hex } from '../../../common/hex.js';
-import type { Sie } from '../../../chip/sie.js';
+import type { SieInputs } from '../../../chip/inputs.js';
 import { Signal } from '../../../common/signal.js';
 import { Endpoints } from '../../../descriptors/endpoints.js';
 import { DIRECTION_IN, isRequest, Recipient, Request, type Setup } from '../../../descriptors/setup.js';
@@ -27,7 +27,7 @@ export class ChipDevice implements Device {
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly sie: Sie,
+    private readonly sie: SieInputs,
     /** Where the host sees it: 0 for the upstream port, or the hub's port of an embedded function. */
     private readonly port: number,
     private readonly wrongToggle: (message: string) => void,
@@ -78,7 +78,7 @@ export class ChipDevice implements Device {
       const due = pipe.toggle.next;
       this.wrongToggle(`endpoint ${hex(key)} sent DATA${1 - due} where DATA${due} was due, so the host dropped it`);
     };
-    const addressee = (): { sie: Sie; address: number; endpoint: number } => ({
+    const addressee = (): { sie: SieInputs; address: number; endpoint: number } => ({
       sie: this.sie,
       address: this.address,
       endpoint,

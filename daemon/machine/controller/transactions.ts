@@ -1,7 +1,8 @@
 /** The three kinds of transaction, played against the SIE packet by packet, each in its time on the bus. */
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../chip/clock.js';
 import type { Packet } from '../../../chip/endpoint.js';
-import type { Handshake, Sie } from '../../../chip/sie.js';
+import type { SieInputs } from '../../../chip/inputs.js';
+import type { Handshake } from '../../../chip/sie.js';
 import type { Token } from './protocol.js';
 import { dataCycles, HANDSHAKE_CYCLES, TOKEN_CYCLES, transactionCycles } from './bit-times.js';
 
@@ -16,7 +17,7 @@ export const CONTROL_PAUSE_CYCLES = 125 * CYCLES_PER_US;
 export const SET_ADDRESS_CYCLES = 2 * CYCLES_PER_MS;
 
 export interface Addressee {
-  readonly sie: Sie;
+  readonly sie: SieInputs;
   readonly address: number;
   readonly endpoint: number;
   readonly isochronous: boolean;

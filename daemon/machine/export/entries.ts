@@ -5,7 +5,7 @@
 import type { Peripheral, Result, Transfer } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import type { Wiring } from '../board/board.js';
-import type { Edit } from '../edit.js';
+import type { Edit } from '../../../chip/edit.js';
 import type { Refusal } from './attachment.js';
 import type { Fault } from './faults.js';
 

@@ -78,7 +78,7 @@ export class Lifecycle {
 
   powerCycle(): void {
     this.leave('the chip was reset');
-    this.machine.chip.power.powerOn();
+    this.machine.chip.inputs.powerOn();
     this.startOver();
   }
 

@@ -91,7 +91,7 @@ export class Port {
     const { registers } = this;
     this.present = this.peripheral !== undefined && !this.contact.isSet && this.board.isPowered(this.number);
     const line = this.present ? (this.disturbance ?? lineJ(this.lowSpeed)) : 'SE0';
-    if (registers.device !== line) return this.chip.hub.drive(this.number - 1, line);
+    if (registers.device !== line) return this.chip.inputs.drivePort(this.number - 1, line);
 
     const heldInReset = this.present && registers.forced && registers.se0;
     if (!heldInReset) this.resetDetector.cancel();

@@ -10,7 +10,7 @@ import { parseSetup, type Setup } from '../../../../descriptors/setup.js';
 import { describeAddress } from '../../../../firmware/locate.js';
 import { UserError } from '../../../../common/errors.js';
 import { describeDiagnostic, type Diagnostic } from '../../diagnostic.js';
-import type { Edit } from '../../edit.js';
+import type { Edit } from '../../../../chip/edit.js';
 import { type Register, REGISTERS, type View } from './formula.js';
 import type { AgentEvent, Order, Snapshot, Stop, Trap } from './protocol.js';
 import { CallStack, depthOf } from './call-stack.js';

@@ -1,7 +1,7 @@
 /** As much of a machine as an agent needs. A recording's past offers the same, though it is no machine. */
 import type { Chip } from '../../../../chip/chip.js';
 import type { Cpu } from '../../../../chip/cpu.js';
-import type { CPU_FIELDS } from '../../edit.js';
+import type { CPU_FIELDS } from '../../../../chip/edit.js';
 import type { Machine } from '../../machine.js';
 
 type CpuField = (typeof CPU_FIELDS)[keyof typeof CPU_FIELDS];

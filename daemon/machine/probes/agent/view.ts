@@ -1,6 +1,6 @@
 /** The chip's state by the debugger's names. Reading it unlocks no register and latches no timer. */
 import { PROM_SIZE } from '../../../../chip/opcodes.js';
-import { CPU_FIELDS } from '../../edit.js';
+import { CPU_FIELDS } from '../../../../chip/edit.js';
 import type { View } from './formula.js';
 import type { SeenChip } from './subject.js';
 

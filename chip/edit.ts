@@ -1,15 +1,15 @@
-/** What a debugger changes in a chip that it holds. */
-import type { Chip } from '../../chip/chip.js';
-import { PROM_SIZE } from '../../chip/opcodes.js';
+/** A debugger's change to a register or to memory, while the chip is stopped. */
+import type { Chip } from './chip.js';
+import { PROM_SIZE } from './opcodes.js';
 
 const BYTES = { A: 'a', X: 'x', PSP: 'psp', DSP: 'dsp' } as const;
 const FLAGS = { C: 'carry', Z: 'zero', IE: 'interruptsEnabled' } as const;
-/** Where the CPU keeps each register but PC. */
+/** The CPU's field for each register other than PC. */
 export const CPU_FIELDS = { ...BYTES, ...FLAGS };
 
 export type Edit =
   | { readonly register: keyof typeof CPU_FIELDS | 'PC'; readonly value: number }
-  /** A write to I/O acts as the CPU's own would. */
+  /** A write to an I/O register has the same effects as one by the CPU. */
   | { readonly space: 'ram' | 'io'; readonly address: number; readonly bytes: readonly number[] };
 
 export function applyEdit({ cpu, ram, io }: Chip, edit: Edit): void {
