@@ -3,7 +3,8 @@ import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { PROM_SIZE } from '../../../../chip/opcodes.js';
 import { evaluate, type View } from './formula.js';
 import type { AgentEvent, Trap } from './protocol.js';
-import { HAS_FIXED_ACCESSES, nextAccesses } from './accesses.js';
+import { stepInPage } from '../../../../firmware/addressing.js';
+import { Location, locationOf, type Operand, OPERANDS, PUSHES_FRAME } from '../operands.js';
 import type { SeenChip } from './subject.js';
 
 const LOG_WINDOW_CYCLES = 1000 * CYCLES_PER_MS;
@@ -57,11 +58,14 @@ export class Traps {
     const { cpu } = this.chip;
     const pc = cpu.pc % PROM_SIZE;
     if (this.harmless[pc] && !cpu.interruptIsNext) return NONE;
-    const accesses = nextAccesses(cpu);
-    const touched = this.onData.filter(({ space, address, access }) =>
-      accesses.some((one) => one.space === space && one.address === address && [one.way, 'readWrite'].includes(access)),
-    );
-    if (touched.length === 0 && !cpu.interruptIsNext && HAS_FIXED_ACCESSES[cpu.prom[pc]]) this.harmless[pc] = 1;
+    const { reads, writes } = cpu.interruptIsNext ? PUSHES_FRAME : OPERANDS[cpu.prom[pc]];
+    const k = cpu.prom[stepInPage(pc, 1)];
+    const touched = this.onData.filter(({ space, address, access }) => {
+      const location = (space === 'ram' ? Location.RAM : Location.IO) + address;
+      const isThere = (operand: Operand): boolean => locationOf(operand, cpu, k) === location;
+      return (access !== 'write' && reads.some(isThere)) || (access !== 'read' && writes.some(isThere));
+    });
+    if (touched.length === 0 && ![...reads, ...writes].some(({ index }) => index)) this.harmless[pc] = 1;
     return touched;
   }
 

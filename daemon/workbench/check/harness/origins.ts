@@ -3,31 +3,20 @@ import type { Chip } from '../../../../chip/chip.js';
 import { BY_OPCODE, PROM_SIZE } from '../../../../chip/opcodes.js';
 import { RAM_SIZE } from '../../../../chip/ram.js';
 import { HALF_BYTES, PAGE_BYTES } from '../../../../firmware/addressing.js';
+import { Location, locationOf, OPERANDS } from '../../../machine/probes/operands.js';
 
 export interface Origin {
   readonly address: number;
   readonly cycle: number;
 }
 
-/** Slots past RAM's. */
-const A = RAM_SIZE;
-const X = RAM_SIZE + 1;
-const NONE = -1;
-
-const COMPUTES = /^(ADD|ADC|SUB|SBB|OR|AND|XOR|INC|DEC|CPL|ASL|ASR|RLC|RRC)$/;
-
-/** For each opcode: what it does with data, to what, and from what. */
-const EFFECTS = Array.from(BY_OPCODE, (instruction) => {
-  const { mnemonic = '', operands = '' } = instruction ?? {};
-  const [to, from = ''] = operands.split(',');
-  return { kind: COMPUTES.test(mnemonic) ? 'compute' : mnemonic, to: to || 'A', from };
-});
+const { A, X, NONE } = Location;
 
 export class Origins {
   /** Each is `cycle * PROM_SIZE + address`, so that following an instruction makes no garbage. */
-  private readonly stamps = new Float64Array(RAM_SIZE + 2).fill(NONE);
+  private readonly stamps = new Float64Array(X + 1).fill(NONE);
   /** The last instruction's result. It counts as that instruction's work only if it differs from what was there. */
-  private computed = NONE;
+  private computed: number = NONE;
   private valueBefore = 0;
   private stamp = 0;
 
@@ -47,39 +36,36 @@ export class Origins {
     this.computed = NONE;
     const time = cpu.cycle * PROM_SIZE;
     this.stamp = time + pc;
-    const { kind, to, from } = EFFECTS[opcode];
-    switch (kind) {
-      case 'compute':
-        this.computed = this.slot(to, k);
-        this.valueBefore = this.valueIn(this.computed);
-        return;
+    const { reads, writes } = OPERANDS[opcode];
+    if (writes.length === 0) return;
+    const to = locationOf(writes[0], cpu, k);
+    const from = reads.length > 0 ? locationOf(reads[0], cpu, k) : NONE;
+    switch (BY_OPCODE[opcode]?.mnemonic) {
       case 'MOV':
-        return this.store(this.slot(to, k), from === 'k' ? this.stamp : stamps[this.slot(from, k)]);
       case 'PUSH':
-        return this.store((cpu.dsp - 1) & 0xff, stamps[this.slot(to, k)]);
       case 'POP':
-        return this.store(this.slot(to, k), stamps[cpu.dsp]);
+        return this.store(to, from === NONE ? this.stamp : stamps[from]);
       case 'SWAP':
-        if (from === 'X') [stamps[A], stamps[X]] = [stamps[X], stamps[A]];
+        if (writes[1].base === X) [stamps[A], stamps[X]] = [stamps[X], stamps[A]];
         return;
       case 'IORD':
         return this.store(A, this.stamp);
       case 'INDEX':
         return this.store(A, time + (pc & HALF_BYTES) + (((opcode & 0x0f) * PAGE_BYTES + k + cpu.a) % HALF_BYTES));
+      default:
+        // An instruction that writes what it has read computes a new value.
+        if (to !== from) return;
+        this.computed = to;
+        this.valueBefore = this.valueIn(to);
     }
   }
 
-  private slot(operand: string, k: number): number {
-    if (operand === 'A' || operand === 'X') return operand === 'A' ? A : X;
-    return operand === '[k]' ? k : operand === '[X+k]' ? (this.chip.cpu.x + k) & 0xff : NONE;
-  }
-
-  private valueIn(slot: number): number {
+  private valueIn(location: number): number {
     const { cpu, ram } = this.chip;
-    return slot === A ? cpu.a : slot === X ? cpu.x : ram.bytes[slot];
+    return location === A ? cpu.a : location === X ? cpu.x : ram.bytes[location];
   }
 
-  private store(slot: number, stamp: number): void {
-    if (slot >= RAM_SIZE || (slot !== NONE && !this.chip.ram.locked[slot])) this.stamps[slot] = stamp;
+  private store(location: number, stamp: number): void {
+    if (location >= RAM_SIZE || (location !== NONE && !this.chip.ram.locked[location])) this.stamps[location] = stamp;
   }
 }

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { Chip } from '../../../../../chip/chip.js';
 import { compile } from '../../../../../daemon/workbench/debugger/expression.js';
 import { Program } from '../../../../../daemon/workbench/debugger/program.js';
-import { nextAccesses } from '../../../../../daemon/machine/probes/agent/accesses.js';
+import { Location, locationOf, OPERANDS } from '../../../../../daemon/machine/probes/operands.js';
 import { Agent } from '../../../../../daemon/machine/probes/agent/agent.js';
 import { evaluate } from '../../../../../daemon/machine/probes/agent/formula.js';
 import { UserError } from '../../../../../common/errors.js';
@@ -101,12 +101,11 @@ describe("the debugger's agent", () => {
         set: (bytes, key, value) => (note('write', key), (bytes[key] = value), true),
       });
       Object.assign(chip.cpu, { x: 0x80, psp: 0x06, dsp: 0x40 });
-      const foreseen = nextAccesses(chip.cpu).filter(({ space }) => space === 'ram');
+      const inRam = (way, operands) =>
+        operands.filter(({ base }) => base === Location.RAM).map((one) => `${way} ${locationOf(one, chip.cpu, 0x90)}`);
+      const foreseen = [...inRam('read', OPERANDS[opcode].reads), ...inRam('write', OPERANDS[opcode].writes)];
       chip.cpu.step();
-      expect(
-        foreseen.map(({ way, address }) => `${way} ${address}`),
-        `opcode ${opcode}`,
-      ).to.have.members(seen);
+      expect(foreseen, `opcode ${opcode}`).to.have.members(seen);
     }
   });
 });
