@@ -14,7 +14,7 @@ const MAY_IMPORT = {
   daemon: ['common', 'chip', 'descriptors', 'usbip', 'firmware'],
 };
 
-/** The folders of daemon/, from the ground up. Each may import only those before it, so none can be in a ring. */
+/** The folders of daemon/, lowest first. Each may import only those before it, which rules out import cycles. */
 const LAYERS = [
   ['base'],
   ['machine/board', 'machine/controller', 'machine/ports', 'machine/devices', 'machine'],
@@ -29,7 +29,7 @@ const LAYERS = [
   ['cli'],
 ].flatMap((folders) => folders.map((folder) => `daemon/${folder}`));
 
-/** These run the same way each time: no I/O and no wall clock. Each has what it may import from outside. */
+/** Deterministic folders, with no I/O and no wall clock. Each pattern matches the packages that one may import. */
 const PURE = {
   chip: /^$/,
   descriptors: /^$/,
@@ -60,7 +60,7 @@ function mayImport(folder, other) {
   const [top, otherTop] = [folder, other].map((one) => one.split('/')[0]);
   if (top !== otherTop) return MAY_IMPORT[top].includes(otherTop);
   if (top !== 'daemon') return true;
-  // host/ stands beside the layers, on base/ alone.
+  // host/ is outside the layers, and may import only base/.
   if (isIn(folder, 'daemon/host') && !isIn(other, 'daemon/host')) return other === 'daemon/base';
   return LAYERS.indexOf(other) <= LAYERS.indexOf(folder);
 }
@@ -111,7 +111,7 @@ export default defineConfig(
     },
   },
   {
-    // The library looks for arguments too many, which a rest parameter would show in its types.
+    // The library uses `arguments` to reject extra arguments. A rest parameter would show in its public types.
     files: ['daemon/machine/bench/*.ts', 'daemon/workbench/library/*.ts'],
     rules: { 'prefer-rest-params': 'off' },
   },

@@ -1,4 +1,4 @@
-/** `m8hub asm`: from CYASM source to an image and a listing. */
+/** `m8hub asm`: assembles source in the dialect of Cypress's CYASM into an image and a listing. */
 import { existsSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
@@ -28,7 +28,7 @@ interface Options extends SourceFlags {
 
 const SOURCE_EXTENSIONS = ['.asm', '.ASM', '.s', '.S'];
 const MAX_TAB_COLUMNS = 16;
-const LARGEST_LISTING_BYTES = 64 << 20;
+const MAX_LISTING_BYTES = 64 << 20;
 
 const EXAMPLES = `
 Examples:
@@ -76,6 +76,7 @@ function run(given: string, { output, part, brief, tab, ...flags }: Options, com
   if (format) terminal.writeOut?.(`${printable(path)}: ${size}; listing in ${printable(listingPath)}\n`);
 }
 
+/** The listing holds digests of the images written with it, by which a later run recognises an image as its own. */
 function imageAndListing(
   assembly: Assembly,
   path: string,
@@ -84,13 +85,13 @@ function imageAndListing(
   tab: number,
 ): Output[] {
   const listing = assembly.listing(tab);
-  const earlier = startOf(listingPath, LARGEST_LISTING_BYTES)?.toString() ?? '';
+  const earlier = startOf(listingPath, MAX_LISTING_BYTES)?.toString() ?? '';
   const image = { path, format, ofDisassembly: hasDisassembly(listing) };
   const contents = format.encode(assembly.firmware.image, assembly.fill);
-  const either = { flag: '-o', setsAside: true };
+  const common = { flag: '-o', setsAside: true };
   return [
-    { ...either, path, contents, isOwn: (there) => vouchesFor(earlier, image, there) },
-    { ...either, path: listingPath, contents: withDigests(listing, earlier, image, contents), isOwn: isListing },
+    { ...common, path, contents, isOwn: (there) => vouchesFor(earlier, image, there) },
+    { ...common, path: listingPath, contents: withDigests(listing, earlier, image, contents), isOwn: isListing },
   ];
 }
 

@@ -1,4 +1,4 @@
-/** `m8hub attach` and `m8hub detach`, for the Linux host. */
+/** `m8hub attach` and `m8hub detach`, which run on the Linux host that uses a hub. */
 import { Command } from 'commander';
 import { Vhci, VhciError } from '../../usbip/vhci.js';
 import { attachOnce } from '../host/attach/attach.js';
@@ -41,7 +41,9 @@ async function attach(where: string, options: { busid?: string; watch?: boolean 
         return withNonBlockingOutput(() => new Watcher(vhci, hub, log, signal).run());
       }
       const outcome = await attachOnce(vhci, hub, signal).catch((error: unknown) => {
-        throw signal.aborted ? new UserError(`interrupted while attaching ${nameOf(hub)}; that is undone`) : error;
+        throw signal.aborted
+          ? new UserError(`interrupted while attaching ${nameOf(hub)}; nothing new is left attached`)
+          : error;
       });
       console.log(outcome);
     }),
@@ -61,10 +63,10 @@ async function detach(where: string | undefined, options: { busid?: string }): P
 
 export function attachCommand(): Command {
   return new Command('attach')
-    .description('attach a hub to this Linux host, with the lanes that carry its devices')
-    .argument('<host[:port]>', 'where m8hub serve listens; a hub may follow, as in usbip://192.0.2.7/1-2')
-    .option('-b, --busid <id>', `which of its hubs (default: ${DEFAULT_BUSID})`)
-    .option('--watch', 'stay, renew closed lanes, attach again after an outage, and detach on a signal')
+    .description('attach a hub to this Linux host, with its lanes (the connections that carry its devices)')
+    .argument('<host[:port]>', 'where m8hub serve listens; a bus id may follow, as in usbip://192.0.2.7/1-2')
+    .option('-b, --busid <id>', `which of the daemon's hubs (default: ${DEFAULT_BUSID})`)
+    .option('--watch', 'keep running, attach the hub and its lanes again if they close, and detach on Ctrl-C')
     .addHelpText('after', EXAMPLES)
     .action(attach);
 }
@@ -72,7 +74,7 @@ export function attachCommand(): Command {
 export function detachCommand(): Command {
   return new Command('detach')
     .description("detach m8hub's hubs and their lanes from this Linux host")
-    .argument('[host[:port]]', 'only those of this daemon, named as it was for attach')
+    .argument('[host[:port]]', 'only the hubs of this daemon, named as it was for attach')
     .option('-b, --busid <id>', 'only the hub with this bus id')
     .action(detach);
 }

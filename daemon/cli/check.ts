@@ -1,7 +1,5 @@
-/** `m8hub check`: holds firmware against USB 1.1. */
+/** `m8hub check`: tests firmware against the rules of USB 1.1. */
 import { Command } from 'commander';
-import { isStandardOutput } from '../../common/destination.js';
-import { checkTargets } from '../../common/save.js';
 import { messageOf, UserError } from '../../common/errors.js';
 import type { SourceFlags } from '../base/source-flags.js';
 import { named, parseSeed } from '../base/words.js';
@@ -11,6 +9,7 @@ import { JunitFile } from './junit-file.js';
 import { LcovFile } from './lcov-file.js';
 import { showProgress } from './progress.js';
 import { defineOption, doubtOption, includeOption, ramSeedOption } from './source-options.js';
+import { reportStream } from './standard-output.js';
 
 const EXAMPLES = `
 Examples:
@@ -38,16 +37,6 @@ function inputsOf(path: string | undefined, { config, eeprom }: CheckFlags): str
   return [path, config, eeprom].flatMap((file) => file ?? []);
 }
 
-/** Where the text goes. Throws if two outputs would go to one place. */
-function outputBeside(files: readonly (JunitFile | LcovFile | undefined)[], json?: boolean): NodeJS.WriteStream {
-  const targets = files.flatMap((file) => file?.target ?? []);
-  const printed = targets.filter(({ path }) => isStandardOutput(path)).map(({ flag }) => flag);
-  const [one, other] = json ? ['--json', ...printed] : printed;
-  if (other) throw new UserError(`${one} and ${other} cannot both have standard output`);
-  checkTargets(targets);
-  return printed.length > 0 ? process.stderr : process.stdout;
-}
-
 function junitFileOf(path: string | undefined, flags: CheckFlags): JunitFile | undefined {
   const { config, junit } = flags;
   if (junit === undefined) return undefined;
@@ -57,7 +46,8 @@ function junitFileOf(path: string | undefined, flags: CheckFlags): JunitFile | u
 async function run(path: string | undefined, flags: CheckFlags): Promise<void> {
   const { allDoubts, all, json } = flags;
   const junit = junitFileOf(path, flags);
-  outputBeside([junit], json);
+  // Refuse a clash of outputs before the JUnit file is touched.
+  reportStream([junit?.target], json);
   try {
     const seed = named('--seed', parseSeed, flags.seed ?? DEFAULTS.seed);
     const rounds = flags.rounds === undefined ? undefined : named('--rounds', parseRounds, flags.rounds);
@@ -65,7 +55,7 @@ async function run(path: string | undefined, flags: CheckFlags): Promise<void> {
     for (const warning of firmware.warnings) console.error(warning);
     junit?.begin(firmware);
     const lcov = flags.lcov === undefined ? undefined : new LcovFile(flags.lcov, firmware, inputsOf(path, flags));
-    const output = outputBeside([junit, lcov], json);
+    const output = reportStream([junit?.target, lcov?.target], json);
     const options = { seed, rounds, coverage: lcov?.coverage };
     const { check, checkAllDoubts, formatReport } = await import('../workbench/library/index.js');
     const report = allDoubts
@@ -82,7 +72,7 @@ async function run(path: string | undefined, flags: CheckFlags): Promise<void> {
   }
 }
 
-/** A mistake on the command line is a failed check too. */
+/** Writes a usage error to the JUnit file, so that CI does not read an earlier run's report. */
 function reportMisuse(command: Command, cause: string): void {
   try {
     junitFileOf(undefined, command.opts())?.fail(cause);
@@ -94,7 +84,7 @@ function reportMisuse(command: Command, cause: string): void {
 export function checkCommand(): Command {
   const command = new Command('check');
   return command
-    .description('hold firmware against USB 1.1, in emulated time; the status is 1 if it fails')
+    .description('test firmware against USB 1.1, in emulated time; the exit status is 1 if it fails')
     .argument('[firmware]', 'source or an image (default: the built-in hub)')
     .option('--config <file>', "take the board, and the firmware if none is named, from this file's first hub")
     .option('--eeprom <file>', 'put a 24C02 with these contents on the I2C pins')
@@ -102,12 +92,12 @@ export function checkCommand(): Command {
     .addOption(includeOption())
     .addOption(doubtOption())
     .addOption(ramSeedOption())
-    .option('--seed <number>', `of the exploration (default: ${DEFAULTS.seed})`)
-    .option('--rounds <count>', `how many random sequences it plays; 0 is none (default: ${DEFAULTS.rounds})`)
-    .option('--all-doubts', 'check again under each other reading of the datasheet, and with noise in RAM')
+    .option('--seed <number>', `the seed of the random request sequences (default: ${DEFAULTS.seed})`)
+    .option('--rounds <count>', `how many random sequences to run; 0 for none (default: ${DEFAULTS.rounds})`)
+    .option('--all-doubts', 'check again with each --doubt, and with random initial RAM')
     .option('--all', 'list every rule, not only those that fail or warn')
     .option('--json', 'print the report as JSON')
-    .option('--junit <file>', 'also write it as JUnit XML; - is standard output')
+    .option('--junit <file>', 'also write the report as JUnit XML; - is standard output')
     .option('--lcov <file>', "write the firmware's line and branch coverage, for editors and genhtml")
     .addHelpText('after', EXAMPLES)
     .exitOverride(({ exitCode, message }) => (exitCode === 0 ? undefined : reportMisuse(command, message)))

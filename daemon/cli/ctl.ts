@@ -1,4 +1,4 @@
-/** `m8hub ctl`: looks at a running daemon, and changes it. */
+/** `m8hub ctl`: inspects and controls a running daemon, through its control socket. */
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Command } from 'commander';
@@ -22,11 +22,14 @@ Examples:
   m8hub ctl unplug 2
   m8hub ctl --hub 1-2 load hub.asm`;
 
-/** How long `plug` waits for an exporter's answer, or a lane that is being renewed. The daemon goes on afterwards. */
+/**
+ * How long `plug` waits for an exporter's answer, or for the port's lane (its USB/IP connection to the host) to be
+ * attached again. The daemon keeps trying after that.
+ */
 const SETTLE_MS = 2000;
 const POLL_MS = 50;
 
-/** What keeps a port's device from the host. That no host has come yet is no news. */
+/** Returns the reasons why a port's device cannot reach the host. Having no host yet is not reported. */
 async function obstacles(status: () => Promise<DaemonStatus>, number: number): Promise<string[]> {
   for (let waitedMs = 0; ; waitedMs += POLL_MS) {
     const [hub] = (await status()).hubs;
@@ -37,12 +40,12 @@ async function obstacles(status: () => Promise<DaemonStatus>, number: number): P
       await delay(POLL_MS);
       continue;
     }
-    const found = plugged || device === null ? [] : [`the device has not come yet: ${device}`];
+    const found = plugged || device === null ? [] : [`the device is not connected yet: ${device}`];
     if (hub.host === null) return found;
     if (overCurrent) found.push('it has an over-current; end that with: m8hub ctl fault clear');
-    else if (!powered) found.push('it has no power; the device stays away until the host turns the port on');
+    else if (!powered) found.push('it has no power; the device will not appear until the host turns the port on');
     if (lane === 'none') {
-      found.push('it has no lane, so the device stays away; on the host, run m8hub attach again, or with --watch');
+      found.push('it has no lane, so the device will not appear; on the host, run m8hub attach again, or with --watch');
     }
     return found;
   }
@@ -67,14 +70,17 @@ async function loadRequest(path: string | undefined, flags: SourceFlags): Promis
 
 export function ctlCommand(): Command {
   const ctl = new Command('ctl')
-    .description('look at a running daemon, and change it')
+    .description('inspect and control a running daemon')
     .option('--control <path>', "the daemon's control socket (default: your own daemon's, or else the service's)")
     .option('--hub <busid>', 'the hub, where the daemon has several')
     .configureHelp({ showGlobalOptions: true })
     .addHelpText('after', EXAMPLES);
   let picked: Promise<string | undefined> | undefined;
-  const askDaemon = async (request: Request, answerMs?: number): Promise<unknown> =>
-    ask(ctl.opts<{ control?: string }>().control ?? (await (picked ??= pickDaemon(console.error))), request, answerMs);
+  const askDaemon = async (request: Request, answerMs?: number): Promise<unknown> => {
+    const { control } = ctl.opts<{ control?: string }>();
+    if (control === undefined) picked ??= pickDaemon(console.error);
+    return ask(control ?? (await picked), request, answerMs);
+  };
   const send = (request: Request): Promise<unknown> =>
     askDaemon(request.command === 'reload' ? request : { ...request, hub: ctl.opts<{ hub?: string }>().hub });
   const add = <Words extends (string | undefined)[]>(
@@ -85,12 +91,14 @@ export function ctlCommand(): Command {
     ctl
       .command(usage)
       .description(description)
-      .action(async (...words) => void (await send(await make(...(words as Words)))));
+      .action(async (...words) => {
+        await send(await make(...(words as Words)));
+      });
   };
 
   ctl
     .command('status')
-    .description('show the host, ports, lanes, faults, frames, slip, bus load and resets')
+    .description('show the host, ports, lanes, faults, frames, slip (lost time), bus load and resets')
     .option('--json', 'as JSON')
     .action(async ({ json }: { json?: boolean }) => {
       const status = (await send({ command: 'status' })) as DaemonStatus;
@@ -100,7 +108,7 @@ export function ctlCommand(): Command {
     .command('wait <state...>')
     .usage('[options] <state> [port]')
     .description('wait until the hub is attached, or a port is enabled or empty')
-    .option('--timeout <seconds>', 'fail after this long; with 0, look once', '30')
+    .option('--timeout <seconds>', 'fail after this long; with 0, check once', '30')
     .addHelpText('after', WAIT_HELP)
     .action((words: string[], _, command: Command) =>
       wait(
@@ -124,9 +132,11 @@ export function ctlCommand(): Command {
     .description('run other firmware, if it enumerates (default: the built-in hub)')
     .addOption(defineOption())
     .addOption(includeOption())
-    .action(async (path: string | undefined, flags: SourceFlags) => void (await send(await loadRequest(path, flags))));
+    .action(async (path: string | undefined, flags: SourceFlags) => {
+      await send(await loadRequest(path, flags));
+    });
   add('reset', 'power the chip off and on; the host sees an unplug', () => ({ command: 'reset' }));
-  add('kick', 'drop the attached host', () => ({ command: 'kick' }));
+  add('kick', 'disconnect the attached host', () => ({ command: 'kick' }));
   add('reload', 'read the configuration again, as SIGHUP does, and say if that failed', () => ({ command: 'reload' }));
   addFaultCommands(ctl, send);
   return ctl;

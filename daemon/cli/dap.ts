@@ -13,7 +13,7 @@ An editor runs this. For VS Code, run "Developer: Install Extension from Locatio
 For Neovim and the rest, see
   ${PACKAGE_ROOT}/docs/debugger.md`;
 
-/** A launch takes the flags of `m8hub serve`. */
+/** Parses the `args` of a launch request, which are the flags of `m8hub serve`. */
 function parseServeFlags(words: readonly string[]): Flags {
   const command = serveCommand()
     .helpOption(false)

@@ -13,7 +13,7 @@ Examples:
 export function disasmCommand(): Command {
   return new Command('disasm')
     .description('print source that assembles to the same bytes as an image')
-    .argument('<image>', 'an image, or source to see what it assembles to; FILE:raw takes any bytes')
+    .argument('<image>', 'an image, or source to see what it assembles to; FILE:raw reads any file as a binary image')
     .addOption(defineOption())
     .addOption(includeOption())
     .addHelpText('after', EXAMPLES)

@@ -1,4 +1,6 @@
-/** `m8hub ctl fault` and `m8hub ctl pin`. The daemon reads the values, so that every client gets the same answer. */
+/**
+ * `m8hub ctl fault` and `m8hub ctl pin`. The daemon parses the values, so that all its clients accept the same ones.
+ */
 import { Argument, type Command } from 'commander';
 import { HOLDS } from '../base/words.js';
 import type { Request } from '../service/control/commands.js';
@@ -12,14 +14,16 @@ Examples:
   m8hub ctl fault delay 1 --request 0x20 --ms 6s
   m8hub ctl fault clear`;
 
-/** The help lists the choices. Their other spellings pass too. */
+/** An argument whose help lists the choices, but which passes any word on, since the daemon accepts other spellings. */
 function choice(name: string, choices: readonly string[]): Argument {
   return new Argument(name).choices(choices).argParser((word) => word);
 }
 
 export function addFaultCommands(ctl: Command, send: (request: Request) => Promise<unknown>): void {
-  const inject = async (fault: object): Promise<void> => void (await send({ command: 'fault', fault }));
-  const faults = ctl.command('fault').description('make something go wrong').addHelpText('after', EXAMPLES);
+  const inject = async (fault: object): Promise<void> => {
+    await send({ command: 'fault', fault });
+  };
+  const faults = ctl.command('fault').description('inject a fault').addHelpText('after', EXAMPLES);
   const onPort = (kind: string, description: string): Command =>
     faults
       .command(`${kind} <port>`)
@@ -31,30 +35,36 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
     .description('a port draws too much current, or no longer does')
     .addArgument(choice('[state]', ['on', 'off']).default('on'))
     .action((port: string, on: string) => inject({ kind: 'over-current', port, on }));
-  onPort('babble', 'its device talks past the end of a frame');
-  onPort('bounce', 'its plug loses contact, again and again')
-    .option('--times <count>', 'how often (default: 5)')
+  onPort('babble', "the port's device transmits past the end of a frame");
+  onPort('bounce', "the port's plug repeatedly loses contact")
+    .option('--times <count>', 'how many times (default: 5)')
     .option('--ms <length>', 'the length of each break, and of each contact between (default: 10)');
-  const spoiling = [
-    onPort('drop', 'its transfers get no answer, and end with -EPROTO'),
-    onPort('stall', 'its transfers are stalled, and end with -EPIPE'),
-    onPort('delay', 'its answers come late').option('--ms <length>', 'by how much (default: 100)'),
-    onPort('short', 'its answers are cut short').option('--bytes <count>', 'how many are left (default: by the seed)'),
-    onPort('damage', 'bits of its data are flipped').option('--bits <count>', 'how many in a transfer (default: 1)'),
+  const transferFaults = [
+    onPort('drop', "the port's transfers get no answer, and end with -EPROTO"),
+    onPort('stall', "the port's transfers are stalled, and end with -EPIPE"),
+    onPort('delay', "the device's answers come late").option('--ms <length>', 'by how much (default: 100)'),
+    onPort('short', "the device's answers are cut short").option('--bytes <count>', 'bytes to keep (default: random)'),
+    onPort('damage', 'bits are flipped in the data of transfers').option(
+      '--bits <count>',
+      'bits to flip in each transfer (default: 1)',
+    ),
   ];
-  for (const command of spoiling) {
+  for (const command of transferFaults) {
     command
       .option('--endpoint <address>', 'only on this endpoint, as 0x81 or 1in')
       .option('--request <request>', 'only this request: a standard one by name, as GET_DESCRIPTOR, or any bRequest')
       .option('--request-type <byte>', 'only requests with this bmRequestType')
       .option('--value <word>', 'only requests with this wValue')
       .option('--index <word>', 'only requests with this wIndex')
-      .option('--after <count>', 'let so many pass first')
-      .option('--count <count>', 'end after spoiling so many')
-      .option('--rate <share>', 'the share of them, from 0 to 1, or as 5%; 0 ends the fault (default: 1)')
+      .option('--after <count>', 'let this many matching transfers pass first')
+      .option('--count <count>', 'end the fault after it has affected this many transfers')
+      .option(
+        '--rate <share>',
+        'the share of matching transfers to affect, from 0 to 1, or as 5%; 0 ends the fault (default: 1)',
+      )
       .option('--seed <number>', 'the same seed picks the same transfers, lengths and bits (default: 0)');
   }
-  onPort('wake', 'its suspended device signals remote wake-up');
+  onPort('wake', "the port's suspended device signals remote wake-up");
   for (const [kind, description] of [
     ['suspend', 'the upstream bus goes idle, until it is resumed or woken, or the host makes a request of the hub'],
     ['resume', 'the upstream bus resumes'],

@@ -20,11 +20,11 @@ It overwrites nothing. The manual is in
   ${PACKAGE_ROOT}/docs`;
 
 interface File {
-  /** In the project. */
+  /** The path in the new project. */
   readonly name: string;
-  /** In firmware/templates. */
+  /** The path in firmware/templates. */
   readonly from: string;
-  /** The project works without it, so a file of that name does not stand in the way. */
+  /** If an optional file already exists, it is kept. Any other existing file is an error. */
   readonly optional?: boolean;
 }
 
@@ -41,7 +41,7 @@ function contentsOf({ from }: File): string {
   return text.replace("'PACKAGE_JSON'", () => JSON.stringify(join(PACKAGE_ROOT, 'package.json')));
 }
 
-/** What cannot be looked at cannot be written either, and the attempt will say why. */
+/** Whether the path exists. If it cannot be examined, writing it will fail and report the cause. */
 function isTaken(path: string): boolean {
   try {
     return Boolean(lstatSync(path));
@@ -70,9 +70,9 @@ function run(given: string, options: { template: string }, command: Command): vo
     '',
     'Next:',
     ...(resolve(folder) === process.cwd() ? [] : [`  cd ${forShell(folder)}`]),
-    '  m8hub check main.asm               hold it against USB 1.1',
+    '  m8hub check main.asm               test it against USB 1.1',
     '  node --test                        run its own tests',
-    '  m8hub serve --firmware main.asm    offer it to Linux',
+    '  m8hub serve --firmware main.asm    export it over USB/IP',
   ];
   command.configureOutput().writeOut?.(lines.map((line) => `${printable(line)}\n`).join(''));
 }
@@ -80,7 +80,7 @@ function run(given: string, options: { template: string }, command: Command): vo
 export function initCommand(): Command {
   return new Command('init')
     .description('start a firmware project: source, tests and a launch file for the debugger')
-    .argument('<dir>', 'the folder, which is made if need be')
+    .argument('<dir>', 'the folder, which is created if necessary')
     .option('-t, --template <name>', TEMPLATES.join(', '), 'hub')
     .addHelpText('after', HELP)
     .action(run);

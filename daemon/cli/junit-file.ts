@@ -1,4 +1,4 @@
-/** The report that `m8hub check --junit` names. However a check ends, the report of an earlier one does not stand. */
+/** Writes the report of `m8hub check --junit`. However the check ends, an earlier run's report is not left in place. */
 import { rmSync } from 'node:fs';
 import { extname } from 'node:path';
 import { destinationOf, isReplaceable } from '../../common/destination.js';
@@ -16,14 +16,14 @@ import type { Report } from '../workbench/check/report/report.js';
 export class JunitFile {
   readonly target: Target;
 
-  /** Throws if the report cannot go there. */
+  /** Throws if the report cannot be written to `name`. */
   constructor(
     name: string,
     private readonly firmware: string,
     private inputs: readonly string[],
   ) {
     const path = named('--junit', parsePath, name);
-    // Under any other name, a file that is there is more likely a slip than another tool's report.
+    // Another tool's .xml file is set aside. Any other existing file is probably a mistyped name, and is refused.
     this.target = { path, flag: '--junit', isOwn: isOwnJunit, setsAside: extname(path).toLowerCase() === '.xml' };
     if (!inputs.includes(path) && (isSourceName(path) || imageFormatOf(path))) {
       throw new UserError(printable(`${path}: --junit takes the report's name, as in --junit check.xml ${path}`));
@@ -31,7 +31,7 @@ export class JunitFile {
     checkTargets([this.target], inputs);
   }
 
-  /** Stands in for an earlier report while the check runs, in case that is killed. */
+  /** Replaces an earlier report with an error report, which remains if the check is killed. */
   begin(firmware: Firmware): void {
     this.inputs = [...this.inputs, ...filesOf(firmware)];
     if (destinationOf(this.target.path).kind !== 'file') return;
@@ -42,7 +42,7 @@ export class JunitFile {
     this.save(junitOf(report));
   }
 
-  /** If not even this can be written, the earlier report is removed. The caller tells the user the first failure. */
+  /** Writes an error report, or if that fails, removes the earlier report. The caller shows `cause` to the user. */
   fail(cause: string): void {
     try {
       this.save(junitOfError(this.firmware, cause));

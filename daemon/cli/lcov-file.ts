@@ -1,4 +1,4 @@
-/** The coverage file that `--lcov` names. */
+/** Collects firmware coverage for `--lcov`, and writes the file. */
 import { extname } from 'node:path';
 import { filesOf, type Firmware } from '../../firmware/firmware.js';
 import { imageFormatOf } from '../../firmware/images/formats.js';
@@ -17,7 +17,7 @@ export class LcovFile {
   readonly target: Target;
   private readonly inputs: readonly string[];
 
-  /** Throws if the file cannot go there, or the firmware has no lines. `inputs` are what else the command reads. */
+  /** Throws if the file cannot be written, or the firmware has no source. `inputs` are files not to overwrite. */
   constructor(name: string, firmware: Firmware, inputs: readonly string[] = []) {
     const path = named('--lcov', parsePath, name);
     this.inputs = [...inputs, ...filesOf(firmware)];

@@ -8,7 +8,7 @@ import { watchStandardOutput } from './standard-output.js';
 
 const EXAMPLES = `
 Examples:
-  m8hub try --port 1=loopback       see what Linux makes of a hub, in a guest and without root
+  m8hub try --port 1=loopback       test a hub on a Linux in QEMU, without root
   m8hub serve --port 1=loopback     run the built-in hub, with a serial port that echoes
   sudo m8hub attach localhost       attach it to this Linux host
   m8hub ctl status                  see what it is doing
@@ -32,7 +32,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
 ]);
 
 const program = new Command('m8hub').description(DESCRIPTION).version(VERSION).addHelpText('after', EXAMPLES);
-// Loading takes most of a short command's time, so one that is named is the only one loaded.
+// Loading modules takes most of a short command's time, so only the named command is loaded.
 const named = COMMANDS.get(process.argv[2]);
 for (const load of named ? [named] : COMMANDS.values()) program.addCommand(await load());
 

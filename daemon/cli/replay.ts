@@ -1,8 +1,6 @@
 /** `m8hub replay`: plays a recording again, with no host. */
 import { Command } from 'commander';
-import { isStandardOutput } from '../../common/destination.js';
 import { loadFirmware } from '../../firmware/load.js';
-import { checkTargets } from '../../common/save.js';
 import { UserError } from '../../common/errors.js';
 import { parsePath } from '../base/path.js';
 import { type SourceFlags, sourceOptionsOf } from '../base/source-flags.js';
@@ -13,6 +11,7 @@ import { formatReplay } from '../workbench/replay/report.js';
 import { LcovFile } from './lcov-file.js';
 import { showProgress } from './progress.js';
 import { defineOption, includeOption } from './source-options.js';
+import { reportStream } from './standard-output.js';
 
 const EXAMPLES = `
 Examples:
@@ -29,16 +28,6 @@ interface ReplayFlags extends SourceFlags {
   readonly json?: boolean;
 }
 
-/** Where the text goes. Throws if two outputs would go to one place. */
-function outputBeside(paths: Record<string, string | undefined>, json?: boolean): NodeJS.WriteStream {
-  const targets = Object.entries(paths).flatMap(([flag, path]) => (path === undefined ? [] : { flag, path }));
-  const printed = targets.filter(({ path }) => isStandardOutput(path)).map(({ flag }) => flag);
-  const [one, other] = json ? ['--json', ...printed] : printed;
-  if (other) throw new UserError(`${one} and ${other} cannot both have standard output`);
-  checkTargets(targets.map((target) => ({ ...target, setsAside: true })));
-  return printed.length > 0 ? process.stderr : process.stdout;
-}
-
 async function play(recording: Recording, flags: ReplayFlags): Promise<void> {
   const read = <T>(key: keyof ReplayFlags, parse: Parser<T>): T | undefined =>
     flags[key] === undefined ? undefined : named(`--${key}`, parse, flags[key]);
@@ -49,11 +38,16 @@ async function play(recording: Recording, flags: ReplayFlags): Promise<void> {
   for (const warning of firmware?.warnings ?? []) console.error(warning);
   const covered = firmware ?? recording.startOf(recording.part(machine ?? recording.parts.length)).firmware;
   const lcov = flags.lcov === undefined ? undefined : new LcovFile(flags.lcov, covered, [recording.path]);
-  const output = outputBeside({ '--capture': capture, '--trace': trace, '--lcov': lcov?.target.path }, flags.json);
+  const paths = Object.entries({ '--capture': capture, '--trace': trace, '--lcov': lcov?.target.path });
+  const targets = paths.map(([flag, path]) => (path === undefined ? undefined : { flag, path, setsAside: true }));
+  const output = reportStream(targets, flags.json);
 
-  let shown = -1;
+  let shownPercent = -1;
   const progress = (share: number): void => {
-    if (shown < Math.floor(100 * share)) showProgress(`replaying: ${(shown = Math.floor(100 * share))} %`);
+    const percent = Math.floor(100 * share);
+    if (percent <= shownPercent) return;
+    shownPercent = percent;
+    showProgress(`replaying: ${percent} %`);
   };
   const replay = new Replay(recording, { firmware, machine, capture, trace, coverage: lcov?.coverage }, progress);
   const report = await replay.run().finally(() => showProgress(''));
@@ -67,13 +61,13 @@ async function play(recording: Recording, flags: ReplayFlags): Promise<void> {
 
 export function replayCommand(): Command {
   return new Command('replay')
-    .description('play a recording again, in emulated time; the status is 1 if an answer differs')
+    .description('play a recording again, in emulated time; the exit status is 1 if an answer differs')
     .argument('<recording>', 'a file from m8hub serve --record')
     .option('--firmware <file>', 'play the recorded host against this source or image instead')
     .addOption(defineOption())
     .addOption(includeOption())
-    .option('--machine <number>', 'play only this one; each load or crash began another')
-    .option('--capture <file>', 'write the transfers for Wireshark, as pcapng; a pipe or - will do')
+    .option('--machine <number>', 'play only this machine; each firmware load or crash starts a new one')
+    .option('--capture <file>', 'write the transfers for Wireshark, as pcapng; the file may be a pipe, or -')
     .option('--trace <file>', 'write the pins, ports, interrupts and frames, as VCD')
     .option('--lcov <file>', 'write which lines and branches ran, as LCOV')
     .option('--json', 'print the report as JSON')

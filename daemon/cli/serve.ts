@@ -4,7 +4,7 @@ import { type Flags, loadSettings } from '../service/config/settings.js';
 import { withNonBlockingOutput } from '../base/exit.js';
 import { LOG_FORMATS, LOG_LEVELS } from '../base/log.js';
 import { runDaemon } from '../service/run.js';
-import { defineOption, doubtOption, includeOption, ramSeedOption } from './source-options.js';
+import { collect, defineOption, doubtOption, includeOption, ramSeedOption } from './source-options.js';
 
 const EXAMPLES = `
 Examples:
@@ -15,24 +15,20 @@ Examples:
   m8hub serve --port 3=script:keys.mjs           with a device written in JavaScript
   m8hub serve --monitor 8240                     watch it in a browser
   m8hub serve --capture - | wireshark -k -i -    watch its transfers
-  m8hub serve --config m8hub.toml --validate     would it start?
+  m8hub serve --config m8hub.toml --validate     check that it would start
   m8hub serve --listen 0.0.0.0 --allow 192.0.2.0/24`;
 
-export function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
-export async function validateOnly(flags: Flags): Promise<void> {
+async function validateOnly(flags: Flags): Promise<void> {
   const settings = loadSettings(flags);
   for (const warning of new Set(settings.hubs.flatMap(({ firmware }) => firmware.warnings))) console.error(warning);
   const { validate } = await import('../service/validate.js');
   console.log(await validate(settings));
 }
 
-/** All that say what a daemon runs and how. `m8hub try` has them too. */
+/** Adds the flags that configure a daemon, which `m8hub serve` and `m8hub try` share. */
 export function withDaemonOptions(command: Command): Command {
   return command
-    .option('--config <file>', 'a TOML file of settings; flags win over it, and SIGHUP reads it again')
+    .option('--config <file>', 'a TOML file of settings; flags override it, and SIGHUP reads it again')
     .option('--firmware <file>', 'source or an image (default: the built-in hub)')
     .option('--eeprom <file>', 'put a 24C02 with these contents on the I2C pins')
     .addOption(defineOption())
@@ -51,16 +47,19 @@ export function withDaemonOptions(command: Command): Command {
     )
     .option('--allow <cidr>', 'who may connect; may be repeated, and is needed beyond loopback', collect)
     .option('--control <path>', 'where to put the socket for m8hub ctl')
-    .option('--monitor [host:port]', 'serve a page that shows the hubs at work, and /metrics, on loopback (port 8240)')
-    .option('--capture <file>', 'record the transfers for Wireshark, as pcapng; a pipe or - will do')
-    .option('--trace <file>', 'record the pins, ports, interrupts and frames, as VCD')
-    .option('--record <file>', 'record all that reaches the hub, for m8hub replay and the debugger')
-    .option('--ring-size <size>', 'record in numbered files of this size, such as 100MB, and delete the oldest')
-    .option('--ring-files <count>', 'how many of those files to keep, for each recording (default: 10)')
+    .option('--monitor [host:port]', 'serve a page that shows the hubs live, and /metrics, on loopback (port 8240)')
+    .option('--capture <file>', 'write the transfers for Wireshark, as pcapng; the file may be a pipe, or -')
+    .option('--trace <file>', 'write the pins, ports, interrupts and frames, as VCD')
+    .option('--record <file>', 'record the inputs and answers of the hub, for m8hub replay and the debugger')
+    .option(
+      '--ring-size <size>',
+      'split captures and traces into files of this size, such as 100MB, and delete the oldest',
+    )
+    .option('--ring-files <count>', 'how many of those files to keep, for each output (default: 10)')
     .option('--keep-remote-wakeup', 'let the host see that the hub or its devices offer remote wake-up')
-    .option('--log-level <level>', `the least that is logged: ${LOG_LEVELS.join(', ')} (default: info)`)
-    .option('--log-format <format>', `the form of the log: ${LOG_FORMATS.join(' or ')} (default: text)`)
-    .option('--validate', 'check all that a start would, but open no port and write no file');
+    .option('--log-level <level>', `the lowest level to log: ${LOG_LEVELS.join(', ')} (default: info)`)
+    .option('--log-format <format>', `the format of the log: ${LOG_FORMATS.join(' or ')} (default: text)`)
+    .option('--validate', 'check the settings and firmware, without opening a port or writing a file');
 }
 
 export function serveCommand(): Command {

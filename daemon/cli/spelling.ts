@@ -1,4 +1,4 @@
-/** Lets commands and flags be written in any case, and with their words joined in any way. */
+/** Accepts commands and flags in any letter case, and with their words joined by dashes, underscores or nothing. */
 import type { Command, Option } from 'commander';
 import { fold, named, parseSwitch } from '../base/words.js';
 
@@ -9,8 +9,8 @@ function findOption(command: Command | null, name: string): [Command, Option] | 
 }
 
 /**
- * Gives the words as commander knows them, and leaves values and unknown words alone. It also parts a flag from a value
- * that came in the same word, as an editor's launch settings tend to give it, and takes `--switch=off`.
+ * Rewrites commands and flags in the spelling that commander knows, and leaves values and unknown words alone. It also
+ * accepts `--switch=off`, and "--flag value" as one argument, as editors' launch settings often have it.
  */
 export function respell(program: Command, typed: readonly string[]): string[] {
   const words: string[] = [];
@@ -27,8 +27,10 @@ export function respell(program: Command, typed: readonly string[]): string[] {
       continue;
     }
     const flag = option.long ?? name;
-    if (value === undefined) words.push(flag, ...(option.required ? typed.slice(++at, at + 1) : []));
-    else if (option.required || option.optional) words.push(`${flag}=${value}`);
+    if (value === undefined) {
+      words.push(flag);
+      if (option.required && at + 1 < typed.length) words.push(typed[++at]);
+    } else if (option.required || option.optional) words.push(`${flag}=${value}`);
     else if (named(flag, parseSwitch, value)) words.push(flag);
     else owner.setOptionValue(option.attributeName(), option.negate);
   }

@@ -1,12 +1,26 @@
-/** Makes every command fail when what it prints is lost, however it prints it. */
+/** Standard output: which of a command's outputs gets it, and failing the command if writes to it are lost. */
 import { fstatSync } from 'node:fs';
-import { codeOf, systemCause } from '../../common/errors.js';
-import { writeAll } from '../../common/save.js';
+import { isStandardOutput } from '../../common/destination.js';
+import { codeOf, systemCause, UserError } from '../../common/errors.js';
+import { checkTargets, type Target, writeAll } from '../../common/save.js';
 
-/** A reader that has gone, as `head` does, is no reason to fail or to stop serving. */
+/**
+ * Returns the stream for a command's report: standard output, or standard error if one of its files goes to standard
+ * output. Throws if a file cannot be written, or two outputs would go to one place.
+ */
+export function reportStream(files: readonly (Target | undefined)[], json?: boolean): NodeJS.WriteStream {
+  const targets = files.filter((target) => target !== undefined);
+  const printed = targets.filter(({ path }) => isStandardOutput(path)).map(({ flag }) => flag);
+  const [one, other] = json ? ['--json', ...printed] : printed;
+  if (other) throw new UserError(`${one} and ${other} cannot both have standard output`);
+  checkTargets(targets);
+  return printed.length > 0 ? process.stderr : process.stdout;
+}
+
+/** A reader that closes early, as `head` does, is not an error. */
 const READER_GONE = ['EPIPE', 'ECONNRESET'];
 
-/** The cause is told at once, and the command goes on: a hub serves with no log. Its status is 1 in the end. */
+/** Reports the first failed write, and makes the exit status 1. The command continues, so a daemon keeps serving. */
 export function watchStandardOutput(): void {
   const { stdout, stderr } = process;
   let failed = false;
@@ -18,11 +32,11 @@ export function watchStandardOutput(): void {
   stderr.on('error', () => {});
   stdout.on('error', fail);
   process.on('exit', (status) => {
-    // An exit straight after a write, as that of --help, comes before the event.
+    // A command that exits right after a write, as --help does, never gets the error event.
     fail(stdout.errored);
     if (failed && status === 0) process.exitCode = 1;
   });
-  // Node takes a write to a file for done when the disk had room for only a part of it.
+  // Node treats a partial write to a file as complete, which would hide a full disk.
   if (!fstatSync(stdout.fd).isFile()) return;
   stdout._write = (bytes: Buffer, _encoding, done) => {
     try {

@@ -1,8 +1,9 @@
-/** `m8hub ctl status`, for people. */
+/** Formats the output of `m8hub ctl status` as text. docs/control.md explains its fields. */
 import { printable } from '../../common/text.js';
 import { describeFault } from '../machine/export/describe-fault.js';
 import type { DaemonStatus, HubStatus, RunningHub, ServedPortStatus } from '../service/control/status.js';
 
+/** Why a hub in each of these stages has no host. */
 export const WITHOUT_HOST: Partial<Record<RunningHub['stage'], string>> = {
   away: '; the firmware is off the bus',
   enumerating: '; the firmware is being enumerated',
@@ -17,10 +18,11 @@ export function stateOf(port: ServedPortStatus): string {
   if (port.overCurrent) return 'over-current';
   if (!port.powered) return 'off';
   if (!port.connected) return 'empty';
-  return port.suspended ? 'suspended' : port.enabled ? 'enabled' : 'connected';
+  if (port.suspended) return 'suspended';
+  return port.enabled ? 'enabled' : 'connected';
 }
 
-/** A port of an older daemon has no counts. */
+/** How many of a port's transfers each injected fault has affected. An older daemon sends no counts. */
 function spoiltOn({ port, spoilt }: ServedPortStatus): string[] {
   const counts = Object.entries(spoilt ?? {}).flatMap(([kind, count]) => (count > 0 ? `${count} ${kind}` : []));
   return counts.length > 0 ? [`${counts.join(', ')} on port ${port}`] : [];

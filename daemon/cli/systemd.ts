@@ -1,4 +1,4 @@
-/** `m8hub systemd`: puts the service in place, and takes it away. */
+/** `m8hub systemd`: installs and uninstalls the service. The units themselves run its hidden subcommands. */
 import { Command, InvalidArgumentError } from 'commander';
 import { parsePath } from '../base/path.js';
 import type { InstallFlags } from '../host/install/install.js';
@@ -11,7 +11,7 @@ Examples:
   sudo systemctl enable --now m8hub m8hub-attach@localhost
   m8hub systemd install --root stage --unit-folder /usr/lib/systemd/system`;
 
-/** An unset variable in a packager's script must not come to mean the running system. */
+/** Refuses an empty path, so that an unset variable in a packager's script does not select the running system. */
 function folder(text: string): string {
   if (text === '') throw new InvalidArgumentError('Name a folder.');
   return parsePath(text);
@@ -35,9 +35,9 @@ export function systemdCommand(): Command {
   systemd
     .command('attach <instance>', { hidden: true })
     .description('what m8hub-attach@.service runs')
-    .action(
-      async (instance: string) => void (await attachCommand().parseAsync(attachWords(instance), { from: 'user' })),
-    );
+    .action(async (instance: string) => {
+      await attachCommand().parseAsync(attachWords(instance), { from: 'user' });
+    });
   for (const [name, step] of [
     ['sleep', 'beforeSleep'],
     ['wake', 'afterSleep'],

@@ -1,4 +1,4 @@
-/** The daemon of one `m8hub try`: on a port and a control socket of its own, with its log kept off the output. */
+/** The daemon that `m8hub try` runs. It has its own port and control socket, and logs only to standard error. */
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -13,13 +13,16 @@ import { daemonStatus } from '../service/control/status.js';
 import { Service } from '../service/service.js';
 
 const PRIVATE: Address = { host: '127.0.0.1', port: 0 };
-const MOST_WARNINGS = 200;
-/** A busy machine has many of these, which would hide the rest. */
+const MAX_WARNINGS = 200;
+/** The warning about lost time. A busy computer causes many, which would crowd out the rest, so only one is kept. */
 const SLIP = /its time has slipped/;
-/** A socket's whole path has at most 103 bytes. */
-const LONGEST_FOLDER_BYTES = 70;
+/** A Unix socket's path may have at most 103 bytes, which leaves this many for the temporary folder. */
+const MAX_FOLDER_BYTES = 70;
 
-/** A configuration file's addresses and log are those of a service, which may be running. Only flags count here. */
+/**
+ * Loads the settings, but takes the addresses and the log level only from flags. Those in a configuration file belong
+ * to a service, which may be running.
+ */
 export function privateSettings(flags: Flags, control?: string): ServiceSettings {
   const settings = loadSettings(flags);
   return {
@@ -36,7 +39,7 @@ function withLoopback(allow: ServiceSettings['allow']): ServiceSettings['allow']
   return allow.length > 0 ? [...allow, ...parseNetworks(PRIVATE.host)] : [];
 }
 
-/** A terminal that is lent to the guest adds no return. */
+/** While the guest has the terminal, it is in raw mode, so a line needs its own carriage return. */
 function show(line: string, done: () => void): void {
   process.stderr.write(line + (process.stderr.isTTY ? '\r\n' : '\n'), () => done());
 }
@@ -46,12 +49,13 @@ export class PrivateDaemon {
   /** Unless --log-level is given, the log's warnings are held here, and only errors are shown at once. */
   readonly warnings: string[] = [];
   control = '';
-  recordsToOutput = false;
+  /** Whether a capture, trace or recording goes to standard output. */
+  writesToStdout = false;
   private readonly folder: string;
 
   constructor(flags: Flags) {
     const holdBack = flags.logLevel === undefined;
-    const parent = Buffer.byteLength(tmpdir()) > LONGEST_FOLDER_BYTES ? '/tmp' : tmpdir();
+    const parent = Buffer.byteLength(tmpdir()) > MAX_FOLDER_BYTES ? '/tmp' : tmpdir();
     try {
       this.folder = mkdtempSync(join(parent, 'm8hub-try-'));
     } catch (error) {
@@ -60,7 +64,7 @@ export class PrivateDaemon {
     const load = (): ServiceSettings => {
       const settings = privateSettings(flags, join(this.folder, 'control.sock'));
       this.control ||= resolve(settings.control!);
-      this.recordsToOutput = settings.log.toStderr ?? false;
+      this.writesToStdout = settings.log.toStderr ?? false;
       return { ...settings, log: { ...settings.log, toStderr: true, ...(holdBack && { format: 'json' }) } };
     };
     const write = (line: Buffer, _encoding: string, done: () => void): void => {
@@ -69,8 +73,8 @@ export class PrivateDaemon {
         : { level: '', message: '' };
       if (level !== 'warn') show(holdBack ? `daemon: ${message}` : line.toString().trimEnd(), done);
       else {
-        const told = SLIP.test(message) && this.warnings.some((earlier) => SLIP.test(earlier));
-        if (!told && this.warnings.length < MOST_WARNINGS) this.warnings.push(message);
+        const repeated = SLIP.test(message) && this.warnings.some((earlier) => SLIP.test(earlier));
+        if (!repeated && this.warnings.length < MAX_WARNINGS) this.warnings.push(message);
         done();
       }
     };
@@ -90,17 +94,18 @@ export class PrivateDaemon {
     return [...this.service.daemon.hubs.keys()];
   }
 
+  /** The devices that the guest should find behind each hub. */
   readonly expected = async (): Promise<Expected[]> => {
     const { daemon } = this.service;
     const { hubs } = await daemonStatus(daemon, [...daemon.hubs.values()]);
     return hubs.map((hub) => {
       if (!hub.running) return { busid: hub.busid, ports: [], undecided: true };
-      const supplied = hub.ports.filter(({ source }) => source !== null);
-      const ports = supplied.map(({ port, plugged, device }) => ({ port, absence: plugged ? undefined : device! }));
+      const withSource = hub.ports.filter(({ source }) => source !== null);
+      const ports = withSource.map(({ port, plugged, device }) => ({ port, absence: plugged ? undefined : device! }));
       return {
         busid: hub.busid,
         ports: hub.embeddedLane === 'none' ? ports : [...ports, { port: EMBEDDED_PORT }],
-        undecided: supplied.some(({ device }) => device === 'connecting'),
+        undecided: withSource.some(({ device }) => device === 'connecting'),
       };
     });
   };

@@ -1,4 +1,4 @@
-/** `m8hub try`: a daemon, and a guest whose Linux is its host. */
+/** `m8hub try`: starts a daemon and a guest (a Linux under QEMU), and attaches the daemon's hubs to the guest. */
 import { realpathSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { Command } from 'commander';
@@ -16,22 +16,23 @@ import { kvmWorks, startGuest } from '../host/guest/start.js';
 import { UsbHost } from '../host/guest/usb-host.js';
 import type { Flags } from '../service/config/settings.js';
 import { validate } from '../service/validate.js';
-import { collect, withDaemonOptions } from './serve.js';
+import { withDaemonOptions } from './serve.js';
+import { collect } from './source-options.js';
 import { PrivateDaemon, privateSettings } from './try-daemon.js';
 
 const EXAMPLES = `
-Here the daemon is on a free port of loopback, to which --listen adds. Its log is shown only with --log-level,
+The daemon listens on a free port of loopback, and on any --listen address. Its log is shown only with --log-level,
 and SIGHUP ends it.
 
 Examples:
-  m8hub try --firmware mine.asm                       what Linux makes of it
+  m8hub try --firmware mine.asm                       report the devices that Linux finds
   m8hub try --port 1=loopback -- bash                 a root shell on that Linux
   m8hub try --port 1=loopback --timeout 5m -- ./test  your test, with its exit status
-  m8hub try --kernel ~/linux --share out -- ./test    on your build, and with a folder to write to`;
+  m8hub try --kernel ~/linux --share out -- ./test    on your own kernel, with a writable folder`;
 
-/** As timeout(1) has them. */
+/** The same exit statuses as timeout(1). */
 const Status = { TIMED_OUT: 124, GUEST_LOST: 125 } as const;
-/** A report waits this long for what a driver does a moment after it has bound. */
+/** The report waits this long after the drivers have bound, to include what they do next. */
 const LINGER_MS = 1000;
 
 interface TryFlags extends Flags {
@@ -41,7 +42,7 @@ interface TryFlags extends Flags {
   readonly kvm: boolean;
 }
 
-/** Ends a run before its time. */
+/** The reason for ending a run early: a signal or the timeout. */
 class Interruption extends Error {
   constructor(
     readonly status: number,
@@ -83,14 +84,17 @@ function section(title: string, lines: readonly string[]): string[] {
 async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promise<number> {
   const shares = [...new Set(flags.share?.map((path) => named('--share', parseShare, path)))].sort();
   checkMachine();
-  if (flags.validate) return (console.log(await validate(privateSettings(flags))), 0);
+  if (flags.validate) {
+    console.log(await validate(privateSettings(flags)));
+    return 0;
+  }
 
   const daemon = new PrivateDaemon(flags);
   const { service } = daemon;
   let guest: Guest | undefined;
   let host: UsbHost | undefined;
   try {
-    if (daemon.recordsToOutput && words.length > 0)
+    if (daemon.writesToStdout && words.length > 0)
       throw new UserError("the output is the command's, so record to a file");
     await service.start();
     if (service.monitorUrl && !flags.logLevel) console.error(`monitor: ${service.monitorUrl}`);
@@ -116,10 +120,10 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
       '',
       ...(failures.length > 0 ? failures.map((line) => `FAIL: ${line}`) : ['Every device enumerated.']),
     ];
-    (daemon.recordsToOutput ? console.error : console.log)(report.map(printable).join('\n'));
+    (daemon.writesToStdout ? console.error : console.log)(report.map(printable).join('\n'));
     return failures.length > 0 ? 1 : 0;
   } finally {
-    // They may explain a failure.
+    // The daemon's warnings may explain a failure.
     if (!signal.aborted) for (const line of daemon.warnings) console.error(`daemon: ${line}`);
     host?.stop();
     await guest?.stop();
@@ -158,7 +162,7 @@ export function tryCommand(): Command {
       "an image, a build's folder, a .deb or a package (default: this machine's, or else the distribution's)",
     )
     .option('--share <folder>', 'let the guest write to this folder; may be repeated', collect)
-    .option('--timeout <time>', 'end with status 124 after so long, such as 90 or 5m')
+    .option('--timeout <time>', 'end with status 124 after this long, such as 90 or 5m')
     .option('--no-kvm', 'emulate the processor even where KVM may be used');
   return withDaemonOptions(command)
     .addHelpText('after', EXAMPLES)

@@ -9,24 +9,24 @@ import type { DaemonStatus, RunningHub, ServedPortStatus } from '../service/cont
 import { stateOf, WITHOUT_HOST } from './status-text.js';
 
 const POLL_MS = 25;
-/** Even with no time left, the daemon gets this long for one answer. */
-const LEAST_ANSWER_MS = 1000;
+/** The daemon gets at least this long for one answer, even if the timeout has passed. */
+const MIN_ANSWER_MS = 1000;
 
-const OF_HUB = {
+const HUB_STATES = {
   ready: ({ stage }: RunningHub) => stage === 'offered' || stage === 'attached',
   attached: ({ host }: RunningHub) => host !== null,
   detached: ({ host }: RunningHub) => host === null,
 };
-const OF_PORT = {
+const PORT_STATES = {
   enabled: ({ enabled }: ServedPortStatus) => enabled,
   configured: ({ configured }: ServedPortStatus) => configured,
   empty: ({ connected }: ServedPortStatus) => !connected,
 };
-const parseState = oneOf([...Object.keys(OF_HUB), ...Object.keys(OF_PORT)]);
+const parseState = oneOf([...Object.keys(HUB_STATES), ...Object.keys(PORT_STATES)]);
 
 export const WAIT_HELP = `
 States:
-  ready              the daemon runs, and a host can attach the hub or has
+  ready              the daemon runs, and the hub is attached or can be
   attached           a host has the hub
   detached           no host has it
   enabled PORT       the hub has enabled the port
@@ -39,11 +39,11 @@ Examples:
 
 interface Goal {
   readonly words: string;
-  /** What is so in its place, or nothing once it is reached. */
-  shortfall(hub: RunningHub): string | undefined;
+  /** Describes the present state if the goal is not reached. Returns undefined once it is. */
+  unmet(hub: RunningHub): string | undefined;
 }
 
-function hostingOf({ host, stage }: RunningHub): string {
+function describeHost({ host, stage }: RunningHub): string {
   return host === null ? `no host has the hub${WITHOUT_HOST[stage] ?? ''}` : `${host} has the hub`;
 }
 
@@ -52,29 +52,29 @@ function parseGoal(words: readonly string[]): Goal {
   const meant = words.filter((word) => !['port', 'hub'].includes(fold(word)));
   const ports = meant.filter((word) => /\d/.test(word));
   const state = named('state', parseState, meant.filter((word) => !ports.includes(word)).join(' '));
-  if (state in OF_HUB) {
+  if (state in HUB_STATES) {
     if (ports.length > 0) throw new UserError(`${state} is a state of the hub, and takes no port; --hub names a hub`);
-    const holds = OF_HUB[state as keyof typeof OF_HUB];
+    const holds = HUB_STATES[state as keyof typeof HUB_STATES];
     return {
       words: `the hub to be ${state}`,
-      shortfall: (hub) => (holds(hub) ? undefined : hostingOf(hub)),
+      unmet: (hub) => (holds(hub) ? undefined : describeHost(hub)),
     };
   }
   if (ports.length !== 1) throw new UserError(`${state} is a state of one port, as in: m8hub ctl wait ${state} 2`);
   const number = named('port', parsePort, ports[0]);
   return {
     words: `port ${number} to be ${state}`,
-    shortfall(hub) {
+    unmet(hub) {
       const port = hub.ports[number - 1];
-      if (OF_PORT[state as keyof typeof OF_PORT](port)) return undefined;
-      if (hub.host === null) return hostingOf(hub);
+      if (PORT_STATES[state as keyof typeof PORT_STATES](port)) return undefined;
+      if (hub.host === null) return describeHost(hub);
       const device = port.source === null ? 'none' : `${port.source} (${port.device})`;
       return `it is ${stateOf(port)}, its lane is ${port.lane}, and its device is ${device}`;
     },
   };
 }
 
-/** Throws a UserError when the time is up. A daemon that is not there yet is waited for too. */
+/** Polls until the state is reached, and throws UserError at the timeout. It also waits for a daemon to start. */
 export async function wait(
   words: readonly string[],
   options: { readonly timeout: string; readonly hub?: string },
@@ -84,30 +84,30 @@ export async function wait(
   const timeoutMs = named('--timeout', parseTimeout, options.timeout);
   const busid = options.hub === undefined ? undefined : named('hub', parseBusid, options.hub);
   const endMs = performance.now() + timeoutMs;
-  /** A daemon that is starting has no hubs yet, and would refuse the name of one. */
+  /** A daemon that is starting has no hubs yet, and would refuse a bus id, so none is sent until it has started. */
   let started = false;
 
-  async function look(): Promise<string | undefined> {
-    const { hubs } = await status(started ? busid : undefined, Math.max(endMs - performance.now(), LEAST_ANSWER_MS));
+  async function poll(): Promise<string | undefined> {
+    const { hubs } = await status(started ? busid : undefined, Math.max(endMs - performance.now(), MIN_ANSWER_MS));
     started = hubs.length > 0;
     if (!started) return 'the daemon is starting';
     if (busid === undefined && hubs.length > 1) {
       throw new UserError(`say which hub with --hub: ${hubs.map((hub) => hub.busid).join(', ')}`);
     }
     const hub = hubs.find((one) => one.busid === (busid ?? one.busid));
-    if (!hub) return look();
-    return hub.running ? goal.shortfall(hub) : 'its machine is being started';
+    if (!hub) return poll();
+    return hub.running ? goal.unmet(hub) : 'its machine is being started';
   }
 
   for (;;) {
-    const shortfall = await look().catch((error) => {
+    const unmet = await poll().catch((error) => {
       if (!(error instanceof NoAnswerError)) throw error;
       started = false;
       return error.message;
     });
-    if (shortfall === undefined) return;
+    if (unmet === undefined) return;
     if (performance.now() >= endMs) {
-      throw new UserError(printable(`waited ${timeoutMs / 1000} s for ${goal.words}, but ${shortfall}`));
+      throw new UserError(printable(`waited ${timeoutMs / 1000} s for ${goal.words}, but ${unmet}`));
     }
     await delay(POLL_MS);
   }

@@ -1,4 +1,7 @@
-/** Puts a hub and its lanes on this host's root ports: all of them, or none. */
+/**
+ * Attaches a hub and its lanes to root ports of this host's vhci-hcd: all of them, or none. A lane is the USB/IP
+ * connection that carries the device on one port of the hub. Until it has a device, it shows a placeholder device.
+ */
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Origin, type RootPort, sameOrigin, type Vhci } from '../../../usbip/vhci.js';
 import { UserError } from '../../../common/errors.js';
@@ -6,9 +9,9 @@ import { POLL_MS, release } from './detach.js';
 import { place } from './placement.js';
 import { askForLanes, laneOf, nameOf, portsOf } from './origin.js';
 
-/** For each device in turn. Linux makes five requests to configure a placeholder, and gives each 5 s. */
+/** The time allowed for each device. Linux configures a placeholder in five requests, of up to 5 s each. */
 const CONFIGURE_MS = 30_000;
-/** A disk's driver may sit out a command's 30 s before it lets go. */
+/** A disk's driver may wait out a command's 30 s timeout before it releases the device. */
 const VACATE_MS = 40_000;
 
 /** A hub on this host. */
@@ -18,8 +21,8 @@ export interface Attached {
   readonly lanes: readonly number[];
 }
 
-/** A lane that is not attached, and its root port, which may be another program's by now. */
-export interface Gap {
+/** A lane that is not attached, and its root port, which another program may have taken. */
+export interface MissingLane {
   readonly lane: number;
   readonly port: RootPort;
 }
@@ -31,30 +34,30 @@ export class Attacher {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Attaches the hub, unless it is there already. In that case lanes may be missing. */
+  /** Attaches the hub and its lanes. If the hub was already attached, `fresh` is false, and lanes may be missing. */
   async attach(): Promise<Attached & { fresh: boolean }> {
     const { vhci, hub } = this;
     const lanes = await askForLanes(hub);
-    const held = portsOf(hub, vhci.ports());
-    const found = held.find(({ origin }) => sameOrigin(origin, hub));
-    if (found) return { ...this.adopt({ hub, port: found, lanes }, held), fresh: false };
+    const occupied = portsOf(hub, vhci.ports());
+    const found = occupied.find(({ origin }) => sameOrigin(origin, hub));
+    if (found) return { ...this.adopt({ hub, port: found, lanes }, occupied), fresh: false };
 
     // Lanes without their hub are left from an attempt that was cut short.
-    await release(vhci, hub, held);
+    await release(vhci, hub, occupied);
     const port = place(vhci, lanes);
     const ports = vhci.ports(port.controller);
-    await this.vacated([port, ...lanes.map((lane) => ports[lane - 1])]);
-    await this.undoing(async (taken) => {
+    await this.waitUntilVacated([port, ...lanes.map((lane) => ports[lane - 1])]);
+    await this.withRollback(async (taken) => {
       for (const lane of lanes) taken.push(await this.take(ports[lane - 1], laneOf(hub, lane)));
-      await this.configured(taken);
+      await this.waitUntilConfigured(taken);
       taken.push(await this.take(port, hub));
-      await this.configured(taken.slice(-1));
+      await this.waitUntilConfigured(taken.slice(-1));
     });
     return { hub, port: vhci.refresh(port), lanes, fresh: true };
   }
 
-  /** Undefined if the hub itself has gone. */
-  gaps({ port, lanes }: Attached): Gap[] | undefined {
+  /** Returns the lanes that are not attached, or undefined if the hub itself has gone. */
+  missingLanes({ port, lanes }: Attached): MissingLane[] | undefined {
     const ports = this.vhci.ports(port.controller);
     if (!sameOrigin(ports[port.position - 1].origin, this.hub)) return undefined;
     return lanes
@@ -62,38 +65,41 @@ export class Attacher {
       .filter(({ lane, port: { origin } }) => !sameOrigin(origin, laneOf(this.hub, lane)));
   }
 
-  async renew({ lane, port }: Gap): Promise<void> {
+  async renew({ lane, port }: MissingLane): Promise<void> {
     if (!port.free) {
       const cure = `free it with: usbip detach -p ${port.number}`;
       throw new UserError(
         `port ${lane} of ${nameOf(this.hub)} stays empty, as another device has its root port; ${cure}`,
       );
     }
-    await this.vacated([port]);
-    await this.undoing(async (taken) => {
+    await this.waitUntilVacated([port]);
+    await this.withRollback(async (taken) => {
       taken.push(await this.take(port, laneOf(this.hub, lane)));
-      await this.configured(taken);
+      await this.waitUntilConfigured(taken);
     });
   }
 
-  /** Stock usbip may have put it anywhere. */
-  private adopt(attached: Attached, held: readonly RootPort[]): Attached {
+  /** Accepts a hub that is already attached, unless stock usbip has put it or its lanes on the wrong root ports. */
+  private adopt(attached: Attached, occupied: readonly RootPort[]): Attached {
     const { hub, port, lanes } = attached;
     const inPlace = (each: RootPort): boolean =>
       each === port
         ? !lanes.includes(port.position)
         : each.controller === port.controller && sameOrigin(each.origin, laneOf(hub, each.position));
-    if (held.every(inPlace)) return attached;
+    if (occupied.every(inPlace)) return attached;
     throw new UserError(
       `${nameOf(hub)} is attached already, on root ports that cannot carry devices; first run: m8hub detach`,
     );
   }
 
-  /** A device that the kernel is still letting go of would speak on the new connection, and hold up the hub. */
-  private async vacated(ports: readonly RootPort[]): Promise<void> {
+  /**
+   * Waits until the kernel has removed the devices that last used these ports. Their drivers would otherwise send
+   * requests on the new connection, and hold up the hub.
+   */
+  private async waitUntilVacated(ports: readonly RootPort[]): Promise<void> {
     const { vhci } = this;
     for (let waitedMs = 0; ; waitedMs += POLL_MS) {
-      // One that another program has taken meanwhile is refused when it is asked for.
+      // A port that another program has taken meanwhile is skipped here. Attaching to it will fail.
       const [last] = ports.flatMap((port) => (vhci.refresh(port).free ? vhci.devicesUsing(port) : []));
       if (!last) return;
       if (waitedMs >= VACATE_MS) {
@@ -103,7 +109,8 @@ export class Attacher {
     }
   }
 
-  private async undoing(steps: (taken: RootPort[]) => Promise<void>): Promise<void> {
+  /** Runs `steps`. If that throws, detaches the ports that it has added to `taken`. */
+  private async withRollback(steps: (taken: RootPort[]) => Promise<void>): Promise<void> {
     const taken: RootPort[] = [];
     try {
       await steps(taken);
@@ -119,7 +126,7 @@ export class Attacher {
     return { ...port, free: false, origin: { ...origin, own: true } };
   }
 
-  private async configured(ports: readonly RootPort[]): Promise<void> {
+  private async waitUntilConfigured(ports: readonly RootPort[]): Promise<void> {
     for (const port of ports) {
       const name = nameOf(port.origin!);
       for (let waitedMs = 0; ; waitedMs += POLL_MS) {
@@ -143,21 +150,21 @@ export function describeAttached({ hub, port, lanes }: Attached): string {
   return `${nameOf(hub)} is attached: ${device}on vhci port ${port.number}${rest}`;
 }
 
-/** Attaches a hub, or else the lanes that it has lost, and says what it did. */
+/** Attaches a hub, or the missing lanes of one that is attached. Returns a line for the user. */
 export async function attachOnce(vhci: Vhci, hub: Origin, signal: AbortSignal): Promise<string> {
   const attacher = new Attacher(vhci, hub, signal);
   const attached = await attacher.attach();
   if (attached.fresh) return describeAttached(attached);
-  const gaps = attacher.gaps(attached);
-  if (!gaps) return attachOnce(vhci, hub, signal);
-  if (gaps.length === 0) {
+  const missingLanes = attacher.missingLanes(attached);
+  if (!missingLanes) return attachOnce(vhci, hub, signal);
+  if (missingLanes.length === 0) {
     throw new UserError(
-      `${nameOf(hub)} is attached already, on vhci port ${attached.port.number}; m8hub detach takes it away`,
+      `${nameOf(hub)} is attached already, on vhci port ${attached.port.number}; m8hub detach removes it`,
     );
   }
-  // One root port in other hands is no reason to leave the rest empty.
-  for (const gap of gaps.toSorted((one, other) => Number(other.port.free) - Number(one.port.free))) {
-    await attacher.renew(gap);
+  // Free root ports go first, so that a port which another device has taken does not keep the rest empty.
+  for (const missing of missingLanes.toSorted((one, other) => Number(other.port.free) - Number(one.port.free))) {
+    await attacher.renew(missing);
   }
-  return `${nameOf(hub)} has its lane again on port ${gaps.map(({ lane }) => lane).join(' and ')}`;
+  return `${nameOf(hub)} has its lane again on port ${missingLanes.map(({ lane }) => lane).join(' and ')}`;
 }

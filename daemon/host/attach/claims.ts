@@ -1,6 +1,6 @@
 /**
- * Which process is attaching or watching which hub, so that no two work against each other. A claim is a file beside
- * usbip's records, and is void once its process has gone, however that ended.
+ * Per-hub locks, so that only one process attaches or watches a hub. A claim is a file beside usbip's port records. It
+ * counts only while its process is alive, so a crash leaves no stale lock.
  */
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,14 +12,14 @@ export interface Claim {
   readonly hub: Origin;
   readonly pid: number;
   readonly watching: boolean;
-  /** Tells the process from a later one with its id. */
+  /** The process's start time, which distinguishes it from a later process with the same id. */
   readonly startTicks: string | undefined;
 }
 
 const PREFIX = 'm8hub-';
 let lastNumber = 0;
 
-/** Field 22 of proc_pid_stat(5), unless it is a zombie. The second field is a name in brackets, which may hold anything. */
+/** Returns field 22 of proc_pid_stat(5), or undefined for a zombie. Field 2, the name, may hold spaces and `)`. */
 function startTicksOf(pid: number): string | undefined {
   const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
   const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
@@ -46,7 +46,10 @@ export function describeClaim({ hub, pid, watching }: Claim): string {
     : `${nameOf(hub)} is being attached by process ${pid}; wait for that to end`;
 }
 
-/** Holds a hub while `work` runs. Writing before looking means that two at once never both miss the other. */
+/**
+ * Claims a hub while `work` runs. The claim is written before the others are read, so when two processes race, at least
+ * one sees the other.
+ */
 export async function withClaim<T>(vhci: Vhci, hub: Origin, watching: boolean, work: () => Promise<T>): Promise<T> {
   const { pid } = process;
   const name = `${PREFIX}${pid}-${++lastNumber}`;

@@ -1,4 +1,4 @@
-/** Takes hubs and their lanes off this host, and nothing else. */
+/** Detaches m8hub's hubs from this host, with their lanes (the connections that carry their ports' devices). */
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address } from '../../../usbip/client.js';
 import { devidOf } from '../../../usbip/record.js';
@@ -7,7 +7,7 @@ import { type Claim, liveClaims } from './claims.js';
 import { hubOf, listOwn, portsOf } from './origin.js';
 
 export const POLL_MS = 50;
-/** The kernel lets go within a moment, unless a driver is stuck. It has been asked to by then, so the wait may end. */
+/** How long to wait for the kernel to free a port. Only a stuck driver takes this long, and it is not an error. */
 const RELEASE_MS = 10_000;
 
 export interface Selection {
@@ -19,7 +19,10 @@ async function waitFor(condition: () => boolean): Promise<void> {
   for (let waitedMs = 0; !condition() && waitedMs < RELEASE_MS; waitedMs += POLL_MS) await delay(POLL_MS);
 }
 
-/** The hub goes first: while it is there, its devices would speak to whatever took a lane's port next. */
+/**
+ * Detaches the hub and then its lanes. While the hub is attached, the drivers of its devices would send requests to any
+ * device that took a lane's root port.
+ */
 export async function release(vhci: Vhci, hub: Origin, ports: readonly RootPort[]): Promise<void> {
   const isHub = (port: RootPort): boolean => sameOrigin(port.origin, hub);
   for (const group of [ports.filter(isHub), ports.filter((port) => !isHub(port))]) {
@@ -30,14 +33,14 @@ export async function release(vhci: Vhci, hub: Origin, ports: readonly RootPort[
   await waitFor(() => !ports.some((port) => vhci.refresh(port).free && vhci.isPresent(port)));
 }
 
-/** What stock usbip attached is m8hub's if its exporter says so. */
+/** Whether a port holds a device of m8hub. If stock usbip attached the device, its exporter is asked. */
 async function isOwn({ origin, device }: RootPort): Promise<boolean> {
   if (!origin || origin.own) return origin !== undefined;
   const records = await listOwn(origin).catch(() => []);
   return records.some((record) => record.busid === origin.busid && (!device || device.devid === devidOf(record)));
 }
 
-/** A hub that another process would only attach again is left, and that process's claim given instead. */
+/** Detaches the selected hubs. A hub that another process has claimed stays attached, and its claim is in `kept`. */
 export async function detachHubs(
   vhci: Vhci,
   { address, busid }: Selection,

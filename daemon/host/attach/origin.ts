@@ -1,4 +1,7 @@
-/** A hub on a daemon, as a host knows it: by its address, its bus id and the daemon's device list. */
+/**
+ * How a host identifies a hub: by its origin, which is the daemon's address and a bus id. Port N of hub 1-1 has its own
+ * USB/IP connection, called a lane, with the bus id 1-1.N.
+ */
 import { type Address, listDevices } from '../../../usbip/client.js';
 import { quoteAscii } from '../../../common/text.js';
 import type { DeviceRecord } from '../../../usbip/record.js';
@@ -6,7 +9,7 @@ import { type Origin, type RootPort, sameOrigin } from '../../../usbip/vhci.js';
 import { messageOf, UserError } from '../../../common/errors.js';
 import { formatAddress } from '../../base/address.js';
 
-/** A list is answered at once, and cannot be interrupted: this bounds the wait after a signal. */
+/** A request for the device list cannot be aborted, so these short timeouts bound the wait after a signal. */
 const LIST_LIMITS = { connectMs: 3000, handshakeMs: 5000 };
 
 export function nameOf(hub: Origin): string {
@@ -17,17 +20,17 @@ export function laneOf(hub: Origin, lane: number): Origin {
   return { ...hub, busid: `${hub.busid}.${lane}` };
 }
 
-/** The hub of which this is a lane, or else itself. */
+/** Returns the hub that a lane belongs to. Given a hub, returns that hub. */
 export function hubOf({ host, port, busid }: Origin): Origin {
   return { host, port, busid: busid.replace(/\.\d+$/, '') };
 }
 
-/** The ports that hold a hub or its lanes. */
+/** The root ports that hold a hub or its lanes. */
 export function portsOf(hub: Origin, ports: readonly RootPort[]): RootPort[] {
   return ports.filter(({ origin }) => origin && sameOrigin(hubOf(origin), hub));
 }
 
-/** What m8hub exports at an address. Another exporter's `1-1.2` is a device of its own, and no lane. */
+/** Lists only m8hub's devices at an address, since another exporter's `1-1.2` is a device and not a lane. */
 export async function listOwn(address: Address): Promise<DeviceRecord[]> {
   try {
     return (await listDevices(address, LIST_LIMITS)).filter(({ path }) => path.startsWith('/m8hub/'));
@@ -39,7 +42,7 @@ export async function listOwn(address: Address): Promise<DeviceRecord[]> {
   }
 }
 
-/** The numbers of a hub's lanes. Firmware that is no hub has none. */
+/** Asks the daemon for the numbers of a hub's lanes. Firmware that is not a hub has none. */
 export async function askForLanes(hub: Origin): Promise<number[]> {
   const busids = (await listOwn(hub)).map(({ busid }) => busid);
   const where = formatAddress(hub);

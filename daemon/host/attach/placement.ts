@@ -1,23 +1,26 @@
-/** Which root ports a hub and its lanes go on. Lane N must be on root port N, and the hub above them all. */
+/**
+ * Chooses the root ports for a hub. vhci-hcd sends the traffic of a device on hub port N to root port N, so that port's
+ * connection (lane N) must be attached there, and the hub on a root port above all its lanes.
+ */
 import type { RootPort, Vhci } from '../../../usbip/vhci.js';
 import { UserError } from '../../../common/errors.js';
 
 /**
- * Gives the port for the hub, on a controller that has room for its lanes. Stock usbip takes the first free port, and
- * so would take that of a lane being renewed: the last controller is the farthest out of its way.
+ * Returns the root port for the hub, on a controller that has room for its lanes. The last controller is preferred,
+ * because stock usbip takes the first free port, which could be that of a lane about to be attached again.
  */
 export function place(vhci: Vhci, lanes: readonly number[]): RootPort {
   const ports = vhci.ports();
   const choices = [...new Set(ports.map(({ controller }) => controller))].reverse().map((controller) => {
     const own = ports.filter((port) => port.controller === controller);
     if (lanes.length === 0) {
-      // The high ports are of no use to any lane.
+      // Take the highest free port, since other hubs' lanes need the low ones.
       const port = own.findLast(({ free }) => free) ?? own.at(-1);
       return { port, obstacles: port?.free === false ? [port] : [] };
     }
     const above = own.slice(Math.max(...lanes));
     const port = above.find(({ free }) => free) ?? above.at(0);
-    // The devices behind any other hub here would speak on these lanes.
+    // Another hub on this controller would send its devices' traffic to these lanes.
     const inTheWay = (each: RootPort): boolean => each === port || lanes.includes(each.position) || vhci.isHub(each);
     return { port, obstacles: own.filter((each) => !each.free && inTheWay(each)) };
   });

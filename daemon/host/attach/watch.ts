@@ -1,28 +1,31 @@
-/** Keeps a hub and its lanes attached, through whatever happens to the daemon, until it is told to stop. */
+/**
+ * `m8hub attach --watch`: keeps a hub and its lanes (the connections that carry its ports' devices) attached. It
+ * attaches them again whenever they are disconnected, until it is stopped.
+ */
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Log } from '../../../common/log.js';
 import { type Origin, type Vhci, VhciError } from '../../../usbip/vhci.js';
 import { FIRST_RETRY_MS, nextRetryMs, STEADY_MS } from '../../base/back-off.js';
 import { UserError } from '../../../common/errors.js';
-import { type Attached, Attacher, describeAttached, type Gap } from './attach.js';
+import { type Attached, Attacher, describeAttached, type MissingLane } from './attach.js';
 import { release } from './detach.js';
 import { nameOf, portsOf } from './origin.js';
 
-/** sysfs gives no notice of a port that comes free. */
-const LOOK_MS = 100;
+/** sysfs must be polled, since it sends no event when a port becomes free. */
+const POLL_MS = 100;
 
-/** One spell of trouble: it is logged once for each cause, and retried less and less often. */
+/** A run of failures. Each distinct cause is logged once, and retries back off. */
 class Outage {
   retryAtMs = 0;
   private retryMs = FIRST_RETRY_MS;
-  private readonly told = new Set<string>();
+  private readonly logged = new Set<string>();
 
   constructor(private readonly log: Log) {}
 
   failed(error: unknown): void {
     if (!(error instanceof UserError || error instanceof VhciError)) throw error;
-    if (!this.told.has(error.message)) this.log.warn(`${error.message} (trying again)`);
-    this.told.add(error.message);
+    if (!this.logged.has(error.message)) this.log.warn(`${error.message} (trying again)`);
+    this.logged.add(error.message);
     this.backOff();
   }
 
@@ -44,7 +47,7 @@ export class Watcher {
     this.attacher = new Attacher(vhci, hub, signal);
   }
 
-  /** Settles after the signal, with the hub detached. */
+  /** Runs until the signal aborts, and then detaches the hub. */
   async run(): Promise<void> {
     const { vhci, hub, log, signal } = this;
     let outage = new Outage(log);
@@ -62,28 +65,28 @@ export class Watcher {
       }
       await this.pause(outage.retryAtMs - performance.now());
     }
-    const held = portsOf(hub, vhci.ports());
-    await release(vhci, hub, held);
-    if (held.length > 0) log.info(`${nameOf(hub)} is detached`);
+    const occupied = portsOf(hub, vhci.ports());
+    await release(vhci, hub, occupied);
+    if (occupied.length > 0) log.info(`${nameOf(hub)} is detached`);
   }
 
-  /** Returns when the hub has gone, or at the signal. */
+  /** Attaches each lane again when it closes. Returns when the hub has gone or the signal aborts. */
   private async keepLanes(attached: Attached): Promise<void> {
     const outages = new Map<number, Outage>();
     const renewing = new Map<number, Promise<void>>();
-    let wholeStatus: string | undefined;
+    let statusWithAllLanes: string | undefined;
     try {
-      for (; !this.signal.aborted; await delay(LOOK_MS)) {
+      for (; !this.signal.aborted; await delay(POLL_MS)) {
         const status = this.vhci.status(attached.port.controller);
-        if (status === wholeStatus) continue;
-        const gaps = this.attacher.gaps(attached);
-        if (!gaps) return;
-        wholeStatus = gaps.length === 0 ? status : undefined;
-        for (const gap of gaps) {
-          const { lane } = gap;
+        if (status === statusWithAllLanes) continue;
+        const missingLanes = this.attacher.missingLanes(attached);
+        if (!missingLanes) return;
+        statusWithAllLanes = missingLanes.length === 0 ? status : undefined;
+        for (const missing of missingLanes) {
+          const { lane } = missing;
           if (renewing.has(lane) || performance.now() < (outages.get(lane)?.retryAtMs ?? 0)) continue;
-          // Side by side, since a root port is anyone's for as long as it is free.
-          const renewal = this.renew(attached, gap, outages).finally(() => renewing.delete(lane));
+          // Lanes are attached concurrently, since another program can take a root port while it is free.
+          const renewal = this.renew(attached, missing, outages).finally(() => renewing.delete(lane));
           renewing.set(lane, renewal);
         }
       }
@@ -92,17 +95,17 @@ export class Watcher {
     }
   }
 
-  private async renew(attached: Attached, gap: Gap, outages: Map<number, Outage>): Promise<void> {
+  private async renew(attached: Attached, missing: MissingLane, outages: Map<number, Outage>): Promise<void> {
     try {
-      await this.attacher.renew(gap);
-      outages.delete(gap.lane);
-      this.log.info(`${nameOf(this.hub)} has its lane again on port ${gap.lane}`);
+      await this.attacher.renew(missing);
+      outages.delete(missing.lane);
+      this.log.info(`${nameOf(this.hub)} has its lane again on port ${missing.lane}`);
     } catch (error) {
-      // A daemon that goes takes its lanes a moment before its hub: that is the hub's outage, not theirs.
-      await this.pause(LOOK_MS);
-      if (this.signal.aborted || !this.attacher.gaps(attached)) return;
-      const outage = outages.get(gap.lane) ?? new Outage(this.log);
-      outages.set(gap.lane, outage);
+      // A daemon that exits closes its lanes just before its hub. Wait, so as not to report that as a lane's failure.
+      await this.pause(POLL_MS);
+      if (this.signal.aborted || !this.attacher.missingLanes(attached)) return;
+      const outage = outages.get(missing.lane) ?? new Outage(this.log);
+      outages.set(missing.lane, outage);
       outage.failed(error);
     }
   }

@@ -1,4 +1,7 @@
-/** What is slow to make and can be made again: folders in ~/.cache/m8hub, each used only while it is whole. */
+/**
+ * The cache in ~/.cache/m8hub, for kernels, initramfs images and saved guests. Each entry is a folder named NAME@STAMP,
+ * where the stamp is a digest of its inputs. An entry is built in a `.part-` folder and then renamed.
+ */
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -7,7 +10,7 @@ import { codeOf, systemCause, UserError } from '../../../common/errors.js';
 import { printable } from '../../../common/text.js';
 import { findDamage, writeManifest } from './manifest.js';
 
-/** No download takes this long, so such a part is left from a process that was killed. */
+/** No download takes this long, so an older `.part-` folder was left by a process that was killed. */
 const ABANDONED_MS = 6 * 3_600_000;
 const PROBE_BYTES = 2 ** 20;
 
@@ -27,7 +30,7 @@ export function digestOf(...parts: unknown[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 12);
 }
 
-/** Changes when one of the files does. */
+/** A digest of the files' sizes and modification times. */
 export function stampOf(paths: readonly string[]): string {
   const stamps = paths.map((path) => {
     try {
@@ -40,7 +43,7 @@ export function stampOf(paths: readonly string[]): string {
   return digestOf(stamps);
 }
 
-/** Throws unless the cache has room for so many more bytes. */
+/** Throws unless the cache's file system has this many bytes free. */
 export function checkRoom(bytes: number): void {
   const { bavail, blocks, bsize } = statfsSync(cacheFolder());
   // A file system that does not know its size reports no blocks at all.
@@ -51,8 +54,8 @@ export function checkRoom(bytes: number): void {
 }
 
 /**
- * Throws unless this folder of the cache takes another file. Each program reports a full disk in its own words, or not
- * at all, so this is asked when one has failed, before its files are removed.
+ * Throws unless a file can be written to this folder of the cache. Programs report a full disk in different words or
+ * not at all, so call this when one has failed, before its files are removed.
  */
 export function checkWritable(folder: string): void {
   const probe = join(folder, 'probe');
@@ -73,7 +76,7 @@ export function discard(folder: string): void {
   try {
     remove(folder);
   } catch {
-    // It only takes up room.
+    // A folder that stays behind only wastes space.
   }
 }
 
@@ -86,8 +89,8 @@ function exists(path: string): boolean {
   }
 }
 
-/** Discards the folders of this name but `kept`, and the parts that killed processes have left. */
-function sweep(name: string, kept: string): void {
+/** Removes this name's entries other than `kept`, and abandoned `.part-` folders. */
+function removeStale(name: string, kept: string): void {
   for (const other of readdirSync(cacheFolder())) {
     const path = join(cacheFolder(), other);
     const ageMs = Date.now() - (lstatSync(path, { throwIfNoEntry: false })?.ctimeMs ?? Date.now());
@@ -96,7 +99,7 @@ function sweep(name: string, kept: string): void {
   }
 }
 
-/** What to throw for an error that came while `part` was being filled. */
+/** Returns the error to show the user for a failure while `part` was being filled. */
 function explain(error: unknown, part: string): unknown {
   if (error instanceof CacheError) return error;
   if (codeOf(error) === 'ENOSPC') return new CacheError(systemCause(error));
@@ -107,8 +110,9 @@ function explain(error: unknown, part: string): unknown {
 }
 
 /**
- * The folder of this name and stamp. If there is none, or it is damaged, `make` fills a new one, and is given the path
- * of the damaged file. It replaces that name's earlier ones. Two processes may make it at once, and both then use the first.
+ * Returns the folder of the entry with this name and stamp. If it is missing or damaged, `make` fills a new folder, and
+ * is given the damaged file's path. Entries of this name with other stamps are removed. If two processes make an entry
+ * at once, both use the one that was finished first.
  */
 export async function cached(
   name: string,
@@ -123,10 +127,10 @@ export async function cached(
   }
   const part = join(cacheFolder(), `.part-${randomUUID()}`);
   try {
-    // What is of no use goes first, since the new folder may need its room.
+    // Remove useless entries first, since the new one may need their space.
     if (damaged !== undefined) remove(folder);
     mkdirSync(part, { recursive: true });
-    sweep(name, folder);
+    removeStale(name, folder);
   } catch (error) {
     throw new CacheError(systemCause(error) + (damaged === undefined ? '' : `, and ${damaged} is damaged`));
   }

@@ -1,4 +1,4 @@
-/** Runs one program in a guest as if it ran here: with its arguments, environment, folder, streams and status. */
+/** Runs one program in a guest as if it ran on this machine: with the same arguments, environment and folder. */
 import type { Readable, Writable } from 'node:stream';
 import { APPLETS, OWN_FOLDER } from './initramfs.js';
 import type { Guest } from './guest.js';
@@ -16,15 +16,18 @@ export interface GuestCommand {
   readonly env: NodeJS.ProcessEnv;
   readonly stdin: Readable;
   readonly stdout: Writable;
-  /** With none, errors go where the output does, and the two keep their order. */
+  /** If this is omitted, standard error goes to `stdout`, and the two keep their order. */
   readonly stderr?: Writable;
-  /** Input and output are a terminal's. */
+  /** If this is given, the command's input and output are a terminal of this size. */
   readonly terminal?: TerminalSize;
 }
 
 const STATUS = `${OWN_FOLDER}/status`;
-/** What the command leaves running would hold its output open. All that is BusyBox is the guest's own. */
-const END_LEFTOVERS = `
+/**
+ * Kills the processes that the command left running, which would hold its output open. BusyBox processes are spared,
+ * since they belong to the guest itself.
+ */
+const KILL_LEFTOVERS = `
 found=1
 while [ $found ]; do
   found=
@@ -33,8 +36,11 @@ while [ $found ]; do
   done
 done`;
 
-/** A subshell notes its id under a name, and becomes an applet. As `busybox`, the user's `killall cat` spares it. */
-function named(name: string, applet: string): string {
+/**
+ * Returns shell code that runs a BusyBox applet and saves its process id under `name`, for `kill`. The process is
+ * called `busybox`, so that the user's `killall cat` does not end it.
+ */
+function withPidFile(name: string, applet: string): string {
   return `(read -r id rest </proc/self/stat; echo $id >${OWN_FOLDER}/${name}.id; exec busybox ${applet})`;
 }
 
@@ -42,22 +48,25 @@ function kill(name: string): string {
   return `until read -r id <${OWN_FOLDER}/${name}.id; do :; done; kill -9 $id`;
 }
 
-/** A port has no end that this side could see, so what is sent is counted. */
+/** Returns shell code that copies its input to a port. A port signals no end of file, so the bytes are counted. */
 function sendTo(port: Port): string {
-  const count = `{ ${named(port, 'tee /dev/fd/5')} | busybox wc -c >${OWN_FOLDER}/${port}.sent; } 5>&1`;
+  const count = `{ ${withPidFile(port, 'tee /dev/fd/5')} | busybox wc -c >${OWN_FOLDER}/${port}.sent; } 5>&1`;
   // dd joins tee's small writes, each of which would cost the guest an interrupt.
   return `{ set -- ${deviceOf(port)}; ${count} | busybox dd bs=32k of=$1 2>/dev/null; }`;
 }
 
-/** The program gets true pipes, which unlike ports can be opened again as /dev/stdout. */
+/**
+ * Returns the script that runs the command, and then prints its status and the counts of bytes sent. The command gets
+ * real pipes, because a port cannot be opened again as /dev/stdout.
+ */
 function scriptOf({ words, cwd, env, stderr, terminal }: GuestCommand): string {
   const variables = Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
   const start = `${terminal ? 'setsid -c ' : ''}/usr/bin/env -i -- ${quoted(...variables, ...words)}`;
   const streams = `${terminal ? '>&0' : ''} 2>&${stderr ? 4 : 1} 4>&-`;
-  const run = `(exec ${streams}; cd ${quoted(cwd)} && exec ${start}); echo $? >${STATUS}; ${END_LEFTOVERS}`;
+  const run = `(exec ${streams}; cd ${quoted(cwd)} && exec ${start}); echo $? >${STATUS}; ${KILL_LEFTOVERS}`;
   const joined = terminal
     ? `{ stty ${sizeOf(terminal)}; ${run}; } <>${deviceOf('terminal')}`
-    : `${named('stdin', `cat ${deviceOf('stdin')}`)} | { ${run}; ${kill('stdin')}; } | ${sendTo('stdout')}`;
+    : `${withPidFile('stdin', `cat ${deviceOf('stdin')}`)} | { ${run}; ${kill('stdin')}; } | ${sendTo('stdout')}`;
   return `{ ${joined}; } 4>&1 >/dev/null 2>&1 | ${sendTo('stderr')}; sync; cd ${OWN_FOLDER}; grep . status *.sent`;
 }
 
@@ -69,36 +78,49 @@ export async function resizeTerminal(guest: Guest, size: TerminalSize): Promise<
   await guest.shells.quick.attempt(`stty -F ${deviceOf('terminal')} ${sizeOf(size)}`);
 }
 
-/** Passes a port's bytes on. Gives the way to wait until so many have passed, or their reader has gone. */
-function passOn(guest: Guest, port: Port, destination: Writable): (bytes: number) => Promise<void> {
+/**
+ * Copies a port to `destination`. Returns a function that waits until a number of bytes have been copied, or
+ * `destination` has failed.
+ */
+function forwardOutput(guest: Guest, port: Port, destination: Writable): (bytes: number) => Promise<void> {
   const source = guest.port(port);
   let passed = 0;
   let check = (): void => {};
-  source.on('data', ({ length }: Buffer) => ((passed += length), check())).pipe(destination, { end: false });
+  source.on('data', ({ length }: Buffer) => {
+    passed += length;
+    check();
+  });
+  source.pipe(destination, { end: false });
   destination.once('error', () => {
-    // The program then has SIGPIPE, as it would here.
+    // Kill the copier, so that the command gets SIGPIPE as it would on this machine.
     if (port !== 'terminal') guest.shells.quick.attempt(kill(port)).catch(() => {});
     passed = Infinity;
     source.unpipe(destination).resume();
     check();
   });
-  return (bytes) => new Promise((resolve) => (check = () => void (passed >= bytes && resolve()))());
+  return (bytes) =>
+    new Promise((resolve) => {
+      check = () => {
+        if (passed >= bytes) resolve();
+      };
+      check();
+    });
 }
 
-/** Gives its status as a shell would. A guest runs one command in its life. */
+/** Returns the command's exit status, as a shell reports it. A guest can run only one command. */
 export async function runCommand(guest: Guest, command: GuestCommand): Promise<number> {
   const { stdin, stdout, stderr, terminal } = command;
   const input = guest.port(terminal ? 'terminal' : 'stdin');
   const passed = {
-    stdout: passOn(guest, terminal ? 'terminal' : 'stdout', stdout),
-    stderr: passOn(guest, 'stderr', stderr ?? stdout),
+    stdout: forwardOutput(guest, terminal ? 'terminal' : 'stdout', stdout),
+    stderr: forwardOutput(guest, 'stderr', stderr ?? stdout),
   };
   const running = guest.shells.command.attempt(scriptOf(command));
   stdin.on('error', () => input.end()).pipe(input, { end: !terminal });
   try {
     const { text } = await running;
     for (const [port, wait] of Object.entries(passed)) {
-      await guest.during(wait(Number(new RegExp(`^${port}.sent:(\\d+)`, 'm').exec(text)?.[1] ?? 0)));
+      await guest.whileRunning(wait(Number(new RegExp(`^${port}.sent:(\\d+)`, 'm').exec(text)?.[1] ?? 0)));
     }
     return Number(/^status:(\d+)/m.exec(text)?.[1] ?? 1);
   } finally {

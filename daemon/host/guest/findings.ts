@@ -1,4 +1,4 @@
-/** What a guest's Linux has made of the devices: their tree, and its complaints. */
+/** The report of `m8hub try`: the tree of USB devices in the guest, and the kernel's warnings and errors. */
 import { USB_DEVICES } from './guest-vhci.js';
 import type { GuestShell } from './shell.js';
 
@@ -8,14 +8,14 @@ const FAULT = /error|fail|unable|cannot|can't|invalid|bad |timeout|timed out|res
 const HARMLESS = [
   // vhci_hub_control logs this as an error whenever it resets a full-speed device, whatever the device does.
   /vhci_device speed not set/,
-  // What every SCSI disk answers first.
+  // Every SCSI disk reports this first.
   /Power-on or device reset occurred/,
-  // These are about a slow emulated processor, and the guest's files.
+  // These come from the slow emulated processor and the guest's file systems, and not from USB.
   /^(hrtimer|clocksource|tsc|sched|perf|overlayfs|9p\w*|random)\b|^TSC /,
 ];
 const ATTRIBUTES = ['uevent', 'idVendor', 'idProduct', 'manufacturer', 'product', 'speed', 'bInterfaceClass'];
 
-/** The warnings and faults among what `dmesg -r` prints. */
+/** Picks the warnings and USB faults out of the output of `dmesg -r`. */
 export function complaintsIn(log: string): string[] {
   return [...log.matchAll(/^<(\d+)>(?:\[.*?\] )*(.*)/gm)]
     .filter(([, priority, text]) => Number(priority) % 8 <= WARNING_LEVEL || FAULT.test(text))
@@ -23,7 +23,7 @@ export function complaintsIn(log: string): string[] {
     .filter((text) => !HARMLESS.some((pattern) => pattern.test(text)));
 }
 
-/** Draws the devices in what `grep -H` prints of their attributes. Each has its interfaces and then its ports' devices. */
+/** Draws a tree from `grep -H` output of sysfs attributes. Under a device come its interfaces, then its children. */
 export function drawTree(listing: string): string[] {
   const folders = new Map<string, Record<string, string>>();
   for (const [, folder, file, text] of listing.matchAll(
@@ -45,15 +45,16 @@ export function drawTree(listing: string): string[] {
     if (DEVTYPE !== 'usb_interface') return [];
     const below = paths.filter((other) => `${other}/`.startsWith(`${path}/`)).map((other) => folders.get(other)!);
     const drivers = [...new Set(below.flatMap(({ DRIVER }) => DRIVER ?? []))];
-    const nodes = below.flatMap(({ DEVNAME, IFINDEX, INTERFACE }) =>
-      DEVNAME ? `/dev/${DEVNAME}` : IFINDEX ? INTERFACE : [],
-    );
+    const nodes = below.flatMap(({ DEVNAME, IFINDEX, INTERFACE }) => {
+      if (DEVNAME) return `/dev/${DEVNAME}`;
+      return IFINDEX ? INTERFACE : [];
+    });
     const bound = drivers.length > 0 ? `driver ${drivers.join(', ')}` : 'no driver';
     return [`${title}  class ${bInterfaceClass}`, bound, ...nodes].join('  ');
   });
 }
 
-/** `names` are those of the hubs in sysfs. */
+/** Returns the trees under the hubs with these sysfs names. */
 export async function treeOf(shell: GuestShell, names: readonly string[]): Promise<string[]> {
   const files = ATTRIBUTES.map((name) => `-name ${name}`).join(' -o ');
   const scripts = names.map(

@@ -1,4 +1,4 @@
-/** The user's command in a guest, with this process's streams, terminal, folder and environment. */
+/** Runs the user's command in a guest, with this process's streams, terminal, folder and environment. */
 import { spawnSync } from 'node:child_process';
 import { fstatSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -14,14 +14,14 @@ import { quoted } from './shell.js';
 
 const PROGRAMS = `${OWN_FOLDER}/bin`;
 
-/** Such a process is stopped if it touches its terminal's input. Fields 5 and 8 of proc_pid_stat(5) tell. */
+/** A background process is stopped if it reads its terminal. This compares fields 5 and 8 of proc_pid_stat(5). */
 function isInBackground(): boolean {
   const stat = readFileSync('/proc/self/stat', 'latin1');
   const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   return foreground !== '-1' && foreground !== group;
 }
 
-function errorsGoWithOutput(): boolean {
+function stderrIsStdout(): boolean {
   const [one, other] = [1, 2].map((fd) => fstatSync(fd));
   return one.dev === other.dev && one.ino === other.ino;
 }
@@ -34,12 +34,12 @@ function environment(): NodeJS.ProcessEnv {
   return { ...process.env, ...own };
 }
 
-/** Hands every key and every byte of output to the guest's terminal as it is. Gives the way back. */
-function lendTerminal(guest: Guest): () => void {
+/** Puts the terminal in raw mode, and passes its size changes to the guest. Returns a function that undoes that. */
+function enterRawMode(guest: Guest): () => void {
   const { stdin, stdout } = process;
   const resize = (): void => void resizeTerminal(guest, stdout).catch(() => {});
   stdin.setRawMode(true);
-  // Node's raw mode still adds a return to each line feed.
+  // Node's raw mode still adds a carriage return to each line feed.
   spawnSync('stty', ['-opost'], { stdio: ['inherit', 'ignore', 'ignore'] });
   stdout.on('resize', resize);
   return () => {
@@ -52,24 +52,24 @@ function flushed(stream: Writable): Promise<unknown> {
   return new Promise((resolve) => stream.write('', resolve));
 }
 
-/** Gives the command's status. */
+/** Returns the command's exit status. */
 export async function runInForeground(guest: Guest, words: readonly string[]): Promise<number> {
   const { stdout, stderr } = process;
-  // This package may be on no PATH, or another version may be.
+  // The command must find this m8hub, even if the PATH has another version or none.
   const m8hub = `#!/bin/sh\nexec ${quoted(process.execPath, join(PACKAGE_ROOT, 'dist/daemon/cli/main.js'))} "$@"`;
   await guest.shells.command.run(
     `mkdir ${PROGRAMS}; cd ${PROGRAMS}; printf '%s\\n' ${quoted(m8hub)} >m8hub; chmod +x m8hub`,
   );
   const stdin = process.stdin.isTTY && isInBackground() ? undefined : process.stdin;
   const terminal = stdin?.isTTY && stdout.isTTY ? stdout : undefined;
-  const takeBack = terminal && lendTerminal(guest);
+  const restoreTerminal = terminal && enterRawMode(guest);
   try {
-    const streams = { stdin: stdin ?? Readable.from([]), stdout, stderr: errorsGoWithOutput() ? undefined : stderr };
+    const streams = { stdin: stdin ?? Readable.from([]), stdout, stderr: stderrIsStdout() ? undefined : stderr };
     const status = await runCommand(guest, { words, cwd: process.cwd(), env: environment(), terminal, ...streams });
-    await guest.during(Promise.all([stdout, stderr].map(flushed)));
+    await guest.whileRunning(Promise.all([stdout, stderr].map(flushed)));
     return status;
   } finally {
-    takeBack?.();
+    restoreTerminal?.();
     stdin?.destroy();
   }
 }

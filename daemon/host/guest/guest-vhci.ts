@@ -1,4 +1,7 @@
-/** A guest's vhci-hcd, worked from here: Node would take longer to start in the guest than its kernel does. */
+/**
+ * Drives a guest's vhci-hcd from this process, through a shell. Starting Node in the guest would take longer than
+ * booting its kernel.
+ */
 import { basename, dirname } from 'node:path';
 import type { Address } from '../../../usbip/client.js';
 import { encodeOpening } from '../../../usbip/handshake.js';
@@ -11,35 +14,35 @@ import { type GuestShell, quoted } from './shell.js';
 export const USB_DEVICES = '/sys/bus/usb/devices';
 const HUB_DRIVER = '/sys/bus/usb/drivers/hub';
 const DRIVER = '/sys/devices/platform/vhci_hcd.0';
-/** The answer to an import that is granted. A refusal is shorter, and ends the connection. */
-const GRANT_BYTES = 320;
+/** The length of a successful OP_REP_IMPORT. A refusal is shorter, and ends the connection. */
+const IMPORT_REPLY_BYTES = 320;
 
-/** Its answers are those of its last look at the guest. */
+/** Reads come from a snapshot of the guest's sysfs, which `updateSnapshot` renews. */
 export class GuestVhci extends Vhci {
   private files = new Map<string, string>();
   private gone = false;
-  private nextLook: Promise<void> | undefined;
-  private lastLook: Promise<unknown> = Promise.resolve();
+  private nextUpdate: Promise<void> | undefined;
+  private lastUpdate: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly shell: GuestShell,
-    /** Where this machine has the daemon that the guest has at DAEMON. */
+    /** The daemon's address on this machine. The guest reaches it at DAEMON. */
     private readonly daemon: Address,
   ) {
     super();
   }
 
-  /** Settles after a look that began no earlier than this call. */
-  look(): Promise<void> {
-    this.nextLook ??= this.lastLook.then(async () => {
-      this.nextLook = undefined;
-      await this.lookAfter('');
+  /** Resolves once a snapshot that began after this call is complete. Calls that wait together share one snapshot. */
+  updateSnapshot(): Promise<void> {
+    this.nextUpdate ??= this.lastUpdate.then(async () => {
+      this.nextUpdate = undefined;
+      await this.runAndSnapshot('');
     });
-    this.lastLook = this.nextLook.catch(() => {});
-    return this.nextLook;
+    this.lastUpdate = this.nextUpdate.catch(() => {});
+    return this.nextUpdate;
   }
 
-  /** `name` is a device's in sysfs, such as `15-5.1`. */
+  /** `name` is the device's name in sysfs, such as `15-5.1`. */
   hasConfigured(name: string): boolean {
     return this.list(USB_DEVICES).some((other) => other.startsWith(`${name}:`));
   }
@@ -49,22 +52,24 @@ export class GuestVhci extends Vhci {
     return isHub && !this.list(HUB_DRIVER).some((other) => other.startsWith(`${name}:`));
   }
 
-  /** For when the guest is going, so that no one waits for it to free a port. */
+  /** Empties the snapshot for good when the guest is stopping, so that nothing waits for a port to become free. */
   forget(): void {
     this.gone = true;
     this.files.clear();
   }
 
-  /** nc leaves the connection as the input and output of a script, which hands it to the kernel. */
+  /**
+   * Imports a device. `nc -e` runs a script with the socket as file descriptor 0, which the script gives to vhci-hcd.
+   */
   override async take(port: RootPort, origin: Origin): Promise<void> {
     const record = (await listOwn(origin)).find(({ busid }) => busid === origin.busid);
     if (!record) throw new VhciError(`${nameOf(origin)} is not exported`);
     const request = [...encodeOpening({ kind: 'import', busid: origin.busid })];
     const script = `printf '${request.map((byte) => `\\${byte.toString(8)}`).join('')}'
-      dd bs=${GRANT_BYTES} count=1 iflag=fullblock of=/dev/null 2>&1 | grep -q '^1+0' &&
+      dd bs=${IMPORT_REPLY_BYTES} count=1 iflag=fullblock of=/dev/null 2>&1 | grep -q '^1+0' &&
       echo ${port.number} 0 ${devidOf(record)} ${SPEEDS.indexOf(record.speed)} >${DRIVER}/attach &&
       echo ${DAEMON.host} ${DAEMON.port} ${origin.busid} >${this.recordOf(port.number)}`;
-    const text = await this.lookAfter(`[ -d ${this.records} ] || mkdir -p ${this.records}
+    const text = await this.runAndSnapshot(`[ -d ${this.records} ] || mkdir -p ${this.records}
       nc ${DAEMON.host} ${DAEMON.port} -e sh -c ${quoted(script)} && echo attached`);
     if (!/^attached$/m.test(text)) throw new VhciError(`the guest could not import ${nameOf(origin)}`);
   }
@@ -73,7 +78,7 @@ export class GuestVhci extends Vhci {
     const now = this.refresh(port);
     if (now.free || !sameOrigin(now.origin, port.origin)) return;
     this.files.delete(this.recordOf(port.number));
-    this.lookAfter(`: >${this.recordOf(port.number)}; echo ${port.number} >${DRIVER}/detach`).catch(() => {});
+    this.runAndSnapshot(`: >${this.recordOf(port.number)}; echo ${port.number} >${DRIVER}/detach`).catch(() => {});
   }
 
   protected override read(path: string): string {
@@ -86,7 +91,7 @@ export class GuestVhci extends Vhci {
     return [...this.files.keys()].filter((path) => dirname(path) === folder).map((path) => basename(path));
   }
 
-  private async lookAfter(script: string): Promise<string> {
+  private async runAndSnapshot(script: string): Promise<string> {
     const { text } = await this.shell.attempt(`${script}
       printf '%s\\n' ${USB_DEVICES}/* ${HUB_DRIVER}/* ${dirname(DRIVER)}/vhci_hcd.*/usb*
       grep -sHv ^ss ${DRIVER}/status* ${this.records}/port* ${USB_DEVICES}/*-*/bDeviceClass`);

@@ -1,4 +1,7 @@
-/** A Linux under QEMU that sees this machine's files. It runs only BusyBox of its own, and takes orders from here. */
+/**
+ * A guest: a Linux under QEMU that sees this machine's files. Its only own program is BusyBox, whose shells run the
+ * scripts that this process sends them.
+ */
 import { type ChildProcess, spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
@@ -11,22 +14,22 @@ import { deviceOf, FIRST_FD, type Hardware, MONITOR_FD, type Port, PORTS, qemuAr
 import { setUpRoot, MAKE_ROOT, NEW_ROOT } from './root.js';
 import { GuestShell, quoted } from './shell.js';
 
-const CONSOLE_CHARACTERS = 65_536;
+const MAX_CONSOLE_CHARACTERS = 65_536;
 const CRASH = /Kernel panic|Oops|BUG[: ]/;
-/** While it waits for its own child, a shell also reaps the orphans that come to process 1. */
+/** What process 1 does by default. A shell that waits for its own child also reaps orphaned processes. */
 const REAPER = 'while :; do sleep 86400; done';
 
 export interface GuestOptions extends Hardware {
-  /** Pulls the plug. */
+  /** Kills the guest when it aborts. */
   readonly signal?: AbortSignal;
-  /** The script that process 1 ends in. */
+  /** The script that process 1 runs once the guest is set up. */
   readonly init?: string;
-  /** A command that runs QEMU's, which follows it. */
+  /** A command prefix that QEMU is started through. */
   readonly launcher?: readonly string[];
   readonly env?: NodeJS.ProcessEnv;
 }
 
-/** The guest has gone without being told to. */
+/** The guest has crashed, was powered off, or was killed. */
 export class GuestLost extends UserError {}
 
 /** Throws unless this machine has what every guest needs. */
@@ -38,9 +41,9 @@ export function checkMachine(): void {
 }
 
 export class Guest {
-  /** Each runs one script at a time, so there is one for quick scripts, one for drivers and one for the command. */
+  /** A shell runs one script at a time, so quick scripts, driver loading and the user's command each have their own. */
   readonly shells: Readonly<Record<'quick' | 'drivers' | 'command', GuestShell>>;
-  /** The end of what QEMU and the kernel's console have printed. */
+  /** The latest output of QEMU and of the kernel's console. */
   console = '';
   private readonly qemu: ChildProcess;
   private readonly ended: Promise<void>;
@@ -51,27 +54,32 @@ export class Guest {
     const { launcher = [], env, signal } = options;
     const setpriv = findProgram('setpriv');
     const [program, ...words] = [
-      // Not even SIGKILL to this process leaves the guest running.
+      // This kills QEMU when this process dies, even by SIGKILL.
       ...(setpriv ? [setpriv, '--pdeathsig', 'KILL'] : []),
       ...launcher,
       ...needPrograms('qemu-system-x86_64'),
       ...qemuArguments(options),
     ];
-    // Detached, it hears nothing of the terminal's Ctrl-C, which is for this process to act on.
+    // QEMU is detached so that the terminal's Ctrl-C reaches only this process.
     const stdio = ['ignore', 'pipe', 'pipe', ...PORTS.map(() => 'pipe' as const), 'pipe'] as const;
-    const qemu = (this.qemu = spawn(program, words, { stdio: [...stdio], env, detached: true }));
-    const note = (text: string): void => void (this.console = (this.console + text).slice(-CONSOLE_CHARACTERS));
-    const outputs = [qemu.stdout!, qemu.stderr!].map((stream) => stream.setEncoding('utf8').on('data', note));
+    const qemu = spawn(program, words, { stdio: [...stdio], env, detached: true });
+    this.qemu = qemu;
+    const appendToConsole = (text: string): void => {
+      this.console = (this.console + text).slice(-MAX_CONSOLE_CHARACTERS);
+    };
+    const outputs = [qemu.stdout!, qemu.stderr!].map((stream) =>
+      stream.setEncoding('utf8').on('data', appendToConsole),
+    );
     for (const stream of qemu.stdio) stream?.on('error', () => {});
     signal?.addEventListener('abort', () => void this.stop());
-    qemu.on('error', ({ message }) => note(message));
+    qemu.on('error', ({ message }) => appendToConsole(message));
     const closed = outputs.map((stream) => new Promise((resolve) => stream.on('close', resolve)));
     const exited = new Promise((resolve) => qemu.on('exit', resolve).on('error', resolve));
     this.ended = Promise.all([exited, ...closed]).then(() => {
-      this.loss = new GuestLost(this.lastWords());
+      this.loss = new GuestLost(this.describeExit());
       for (const reject of this.waiting) reject(this.loss);
     });
-    const shellOn = (port: Port): GuestShell => new GuestShell(this.port(port), this.during);
+    const shellOn = (port: Port): GuestShell => new GuestShell(this.port(port), this.whileRunning);
     this.shells = { quick: shellOn('first'), drivers: shellOn('second'), command: shellOn('third') };
   }
 
@@ -79,27 +87,30 @@ export class Guest {
     return this.qemu.stdio[FIRST_FD + PORTS.indexOf(port)] as Socket;
   }
 
-  /** Waits for something that the guest must stay up for. */
-  readonly during = <T>(work: Promise<T>): Promise<T> =>
+  /** Waits for `work`, but rejects with GuestLost if the guest ends first. */
+  readonly whileRunning = <T>(work: Promise<T>): Promise<T> =>
     new Promise((resolve, reject) => {
       if (this.loss) reject(this.loss);
       else this.waiting.add(reject);
       void work.then(resolve, reject).finally(() => this.waiting.delete(reject));
     });
 
-  /** In place of `boot`: waits for the initramfs, and has QEMU save the PC. Gives whether the file is whole. */
+  /**
+   * Use instead of `boot`: waits for the initramfs, saves QEMU's state to `path` and quits. Returns whether it saved.
+   */
   async save(path: string): Promise<boolean> {
     await this.shells.quick.run(':');
     const monitor = this.qemu.stdio[MONITOR_FD] as Socket;
     const part = `${path}.part`;
-    const orders = {
+    const commands = {
       qmp_capabilities: {},
       'migrate-set-capabilities': { capabilities: [{ capability: 'events', state: true }] },
       'migrate-set-parameters': { 'max-bandwidth': 2 ** 40 },
-      // QEMU has completed once the pipe has taken all, even if cat then finds the disk full.
+      // QEMU reports success once the pipe has taken the data, even if the disk is full. The rename shows that cat
+      // succeeded.
       migrate: { uri: `exec:cat >${quoted(part)} && mv ${quoted(part, path)}` },
     };
-    for (const [execute, values] of Object.entries(orders))
+    for (const [execute, values] of Object.entries(commands))
       monitor.write(JSON.stringify({ execute, arguments: values }));
     const saved = new Promise<boolean>((resolve) => {
       createInterface(monitor)
@@ -108,8 +119,8 @@ export class Guest {
           if (/"(completed|failed|error)"/.test(line)) resolve(line.includes('"completed"'));
         });
     });
-    const completed = await this.during(saved);
-    // cat holds QEMU's standard error open until it has written all.
+    const completed = await this.whileRunning(saved);
+    // `ended` waits for cat too, since cat holds QEMU's standard error open until it has finished.
     monitor.write(JSON.stringify({ execute: 'quit' }));
     await this.ended;
     return completed && this.qemu.exitCode === 0 && existsSync(path);
@@ -119,7 +130,8 @@ export class Guest {
     const { kernel, shares, init = REAPER } = this.options;
     const { quick } = this.shells;
     await quick.run(MAKE_ROOT);
-    // The second setsid forks. What `&` starts would ignore Ctrl-C, and so would the user's command.
+    // The second setsid forks. `&` will not do: a shell started with it ignores Ctrl-C, and so would the user's
+    // command.
     const shell = (script: string): string => `setsid setsid sh -c ${quoted(script)}`;
     const first = [
       `${shell('eval "$0"; sh; poweroff -f')} "$0"`,
@@ -131,21 +143,20 @@ export class Guest {
     await quick.run(setUpRoot(kernel, shares));
   }
 
-  /** Pulls the plug. */
+  /** Kills QEMU, with no shutdown. */
   async stop(): Promise<void> {
     const { qemu } = this;
     if (qemu.pid && qemu.exitCode === null && qemu.signalCode === null) process.kill(-qemu.pid, 'SIGKILL');
     await this.ended;
   }
 
-  private lastWords(): string {
+  private describeExit(): string {
     const { exitCode, signalCode } = this.qemu;
     const lines = this.console.split(/\r?\n/).filter(Boolean).map(printable);
-    const [title, shown] = CRASH.test(this.console)
-      ? ["the guest's kernel has crashed", lines]
-      : exitCode === 0
-        ? ['the guest was powered off or restarted', lines.slice(-5)]
-        : [`QEMU has ended with ${signalCode ?? `status ${exitCode}`}`, lines.slice(-10)];
-    return [shown.length > 0 ? `${title}:` : title, ...shown].join('\n');
+    const withLines = (title: string, shown: string[]): string =>
+      [shown.length > 0 ? `${title}:` : title, ...shown].join('\n');
+    if (CRASH.test(this.console)) return withLines("the guest's kernel has crashed", lines);
+    if (exitCode === 0) return withLines('the guest was powered off or restarted', lines.slice(-5));
+    return withLines(`QEMU has ended with ${signalCode ?? `status ${exitCode}`}`, lines.slice(-10));
   }
 }

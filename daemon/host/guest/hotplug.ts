@@ -5,8 +5,8 @@ import { askModprobe, type Kernel } from './kernel.js';
 import { deviceOf } from './qemu.js';
 import { quoted } from './shell.js';
 
-/** Loaded from the start. */
-const PRESENT = ['usbcore'];
+/** Modules that are already loaded when the guest starts. */
+const PRELOADED = ['usbcore'];
 
 export class Hotplug {
   /** How many events the kernel has sent. */
@@ -20,7 +20,7 @@ export class Hotplug {
   constructor(
     private readonly guest: Guest,
     private readonly kernel: Kernel,
-    private readonly changed: () => void,
+    private readonly onEvent: () => void,
   ) {}
 
   async start(): Promise<void> {
@@ -33,21 +33,21 @@ export class Hotplug {
         else if (name === 'MODALIAS' && action === 'add') this.load(value).catch(() => {});
         else if (name === 'SEQNUM') {
           this.events++;
-          this.changed();
+          this.onEvent();
         }
       });
-    // It writes each line at once only to a terminal. Nothing may be attached until it listens.
+    // uevent flushes each line only to a terminal, so its port is one. The loop waits until its netlink socket is open.
     await this.guest.shells.quick.run(`uevent >${deviceOf('events')} 2>&1 &
       until grep -q '^[^ ]* *15 .* 00000001 ' /proc/net/netlink; do :; done`);
   }
 
-  /** Most devices have no module, and that is much sooner found out here than in the guest. */
+  /** Resolves the alias on this machine, which is much faster than in the guest. Most devices need no module. */
   private async load(alias: string): Promise<void> {
     if (this.aliases.has(alias)) return;
     this.aliases.add(alias);
     try {
       const modules = await askModprobe(this.kernel, '--resolve-alias', '--', alias);
-      const wanted = [...new Set(modules)].filter((name) => !PRESENT.includes(name));
+      const wanted = [...new Set(modules)].filter((name) => !PRELOADED.includes(name));
       for (const name of wanted) {
         await this.guest.shells.drivers.attempt(
           `[ -d /sys/module/${quoted(name)} ] || /sbin/modprobe -b ${quoted(name)}`,

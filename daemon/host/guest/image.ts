@@ -1,4 +1,4 @@
-/** A kernel's image for x86, as Linux's Documentation/arch/x86/boot.rst lays it out. */
+/** Reads the header of an x86 kernel image (Linux's Documentation/arch/x86/boot.rst). */
 import { readFileSync } from 'node:fs';
 import { systemCause, UserError } from '../../../common/errors.js';
 import { printable } from '../../../common/text.js';
@@ -6,7 +6,7 @@ import { printable } from '../../../common/text.js';
 const SECTOR_BYTES = 512;
 const Header = { MAGIC: 0x202, VERSION: 0x20e } as const;
 
-/** What `uname -r` gives under it. */
+/** Returns the kernel's release, as `uname -r` prints it. */
 export function releaseOf(path: string): string {
   let image: Buffer;
   try {

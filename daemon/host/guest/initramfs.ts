@@ -1,4 +1,4 @@
-/** What a guest starts with: BusyBox, and the modules with which it reaches this machine. */
+/** Builds a guest's initramfs: BusyBox, and the kernel modules with which the guest reaches this machine. */
 import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -8,7 +8,7 @@ import type { Kernel } from './kernel.js';
 import { deviceOf } from './qemu.js';
 import { findProgram, needPrograms, output, readDecompressed } from './programs.js';
 
-/** Where a guest has BusyBox, and what else is its own. */
+/** The folder in the guest for BusyBox and m8hub's other files. */
 export const OWN_FOLDER = '/run/guest';
 export const APPLETS = `${OWN_FOLDER}/applets`;
 const NEEDED_APPLETS = [
@@ -16,7 +16,10 @@ const NEEDED_APPLETS = [
   ...['mkdir', 'mount', 'nc', 'poweroff', 'setsid', 'sleep', 'stty', 'switch_root', 'sync', 'tee', 'uevent', 'wc'],
 ];
 
-/** Process 1 loads the modules, and then takes its orders from the first port. One may be for hardware that is not there. */
+/**
+ * Process 1 loads the modules, and then runs a shell on the first port. It ignores ENODEV, since a module may be for
+ * hardware that the guest lacks.
+ */
 const INIT = `#!${APPLETS}/sh
 export PATH=${APPLETS}
 mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev
@@ -25,7 +28,7 @@ until set -- ${deviceOf('first')}; [ -e $1 ]; do sleep 0.01; done
 exec sh <>$1 >&0
 `;
 
-/** A BusyBox that is not static needs these. */
+/** Returns a program's shared libraries, for a BusyBox that is not statically linked. */
 async function librariesOf(program: string): Promise<string[]> {
   const listing = await output(findProgram('ldd') ?? 'ldd', [program]).catch(() => '');
   return listing.toString().match(/\/\S+(?= \(0x)/g) ?? [];
@@ -35,7 +38,10 @@ async function makeInitramfs(tree: string, kernel: Kernel, busybox: string, sign
   const applets = (await output(busybox, ['--list'], { signal })).toString().split('\n');
   const missing = [...NEEDED_APPLETS, 'cpio'].filter((name) => !applets.includes(name));
   if (missing.length > 0) throw new UserError(`${busybox} lacks ${missing.join(', ')}; install busybox-static`);
-  const place = (path: string): string => (mkdirSync(dirname(join(tree, path)), { recursive: true }), join(tree, path));
+  const place = (path: string): string => {
+    mkdirSync(dirname(join(tree, path)), { recursive: true });
+    return join(tree, path);
+  };
   for (const folder of ['proc', 'sys', 'dev']) mkdirSync(place(folder));
   copyFileSync(busybox, place(`${APPLETS}/busybox`));
   for (const name of NEEDED_APPLETS) symlinkSync('busybox', place(`${APPLETS}/${name}`));
@@ -49,7 +55,7 @@ async function makeInitramfs(tree: string, kernel: Kernel, busybox: string, sign
   return output(busybox, ['cpio', '-o', '-H', 'newc'], { cwd: tree, input, signal });
 }
 
-/** Gives its path in the cache. */
+/** Returns the path of the kernel's initramfs in the cache, and builds it if necessary. */
 export async function initramfsOf(kernel: Kernel, signal?: AbortSignal): Promise<string> {
   const [busybox] = needPrograms('busybox');
   const stamp = digestOf(stampOf([busybox, ...kernel.firstModules]), INIT, NEEDED_APPLETS);

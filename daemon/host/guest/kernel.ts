@@ -1,4 +1,6 @@
-/** Which Linux a guest runs: this machine's, the user's choice, or the distribution's. */
+/**
+ * Finds the kernel that a guest runs: the user's choice, or else this machine's, or else the distribution's package.
+ */
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { release as ownRelease } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -10,7 +12,7 @@ import { releaseOf } from './image.js';
 import { download, type JobContext, partsBeside, unpack } from './packages.js';
 import { mayAccess, needPrograms, output } from './programs.js';
 
-/** What a guest needs in order to reach this machine, each with the option that builds it. */
+/** The drivers that every guest needs, each with its Kconfig option. */
 const DRIVERS = {
   virtio_pci: 'VIRTIO_PCI',
   virtio_console: 'VIRTIO_CONSOLE',
@@ -21,14 +23,14 @@ const DRIVERS = {
   'vhci-hcd': 'USBIP_VHCI_HCD',
 };
 type Driver = keyof typeof DRIVERS;
-/** Debian's and Ubuntu's. */
+/** The default kernel packages of Debian and Ubuntu. */
 const STOCK_PACKAGES = ['linux-image-amd64', 'linux-image-generic'];
 const BUILT_IMAGE = 'arch/x86/boot/bzImage';
 
 export interface Kernel {
   readonly image: string;
   readonly release: string;
-  /** Its modules are in lib/modules/RELEASE of this folder. */
+  /** The kernel's modules are in lib/modules/RELEASE under this folder. */
   readonly root: string;
   /** The files of the modules that a guest starts with, in the order of loading. */
   readonly firstModules: readonly string[];
@@ -40,7 +42,7 @@ export function modulesFolder({ root, release }: Modules): string {
   return join(root, 'lib/modules', release);
 }
 
-/** Asks modprobe about a kernel's modules, and gives the lines of its answer. None if it knows of no such module. */
+/** Runs modprobe on a kernel's modules, and returns its output lines. Returns none if the module is unknown. */
 export async function askModprobe({ root, release }: Modules, ...words: string[]): Promise<string[]> {
   const [modprobe] = needPrograms('modprobe');
   const answer = await output(modprobe, ['-C', '/dev/null', '-d', root, '-S', release, ...words]).catch(() => '');
@@ -80,13 +82,13 @@ async function kernelOf(image: string, roots: readonly string[]): Promise<Kernel
   return { image, release, root, firstModules: [...new Set(files)] };
 }
 
-/** In a tree such as /, or what a package or `make modules_install install` leaves. */
+/** Finds a release's image under `root`: `/`, an unpacked package, or the target of `make modules_install install`. */
 function imageIn(root: string, release: string): string | undefined {
   const places = [join(root, `boot/vmlinuz-${release}`), join(modulesFolder({ root, release }), 'vmlinuz')];
   return places.find((path) => mayAccess(path)) ?? places.find(existsSync);
 }
 
-function installedIn(root: string, name: string): Promise<Kernel> {
+function fromInstalledTree(root: string, name: string): Promise<Kernel> {
   // Packages that were only unpacked have no link from lib to usr/lib.
   const base = existsSync(join(root, 'lib/modules')) ? root : join(root, 'usr');
   const modules = join(base, 'lib/modules');
@@ -100,8 +102,8 @@ function installedIn(root: string, name: string): Promise<Kernel> {
   throw new UserError(printable(`${name}: this holds neither ${BUILT_IMAGE}, nor boot/vmlinuz-* with lib/modules`));
 }
 
-/** Links to the modules where `make` left them stand in for an installation. */
-async function builtIn(folder: string, { signal }: JobContext): Promise<Kernel> {
+/** Uses a build folder. modprobe needs an installed tree, so the cache gets one made of links to the built modules. */
+async function fromBuildFolder(folder: string, { signal }: JobContext): Promise<Kernel> {
   const image = join(folder, BUILT_IMAGE);
   const release = releaseOf(image);
   const there = (name: string): boolean => existsSync(join(folder, name));
@@ -122,33 +124,33 @@ async function builtIn(folder: string, { signal }: JobContext): Promise<Kernel> 
   return kernelOf(image, [root]);
 }
 
-async function packaged(names: readonly string[], why: string, context: JobContext): Promise<Kernel> {
+async function fromApt(names: readonly string[], why: string, context: JobContext): Promise<Kernel> {
   const root = await cached(names[0], 'apt', (folder, damaged) => {
     if (damaged)
       context.onProgress(printable(`${damaged} is damaged or missing, so the kernel's package is fetched again`));
     else context.onProgress(`${why}the kernel's package is fetched, once, into ${cacheFolder()}`);
     return download(names, folder, context);
   });
-  return installedIn(root, names[0]);
+  return fromInstalledTree(root, names[0]);
 }
 
-async function packagedIn(path: string, context: JobContext): Promise<Kernel> {
+async function fromDebFile(path: string, context: JobContext): Promise<Kernel> {
   const { files, missing } = await partsBeside(path, context);
   try {
     const root = await cached(`deb-${digestOf(path)}`, stampOf(files), (folder) => unpack(files, folder, context));
-    return await installedIn(root, path);
+    return await fromInstalledTree(root, path);
   } catch (error) {
-    // A part may hold nothing that a guest needs, so one that is missing matters only now.
+    // A missing package may hold nothing that a guest needs, so it is reported only after a failure.
     if (missing.length === 0 || !(error instanceof UserError) || error instanceof CacheError) throw error;
     const cure = `in ${dirname(path)}, run: apt-get download ${missing.join(' ')}`;
     throw new UserError(`${error.message}; other packages of this kernel are missing, so ${printable(cure)}`);
   }
 }
 
-async function chosen(choice: string, context: JobContext): Promise<Kernel> {
+async function fromChoice(choice: string, context: JobContext): Promise<Kernel> {
   const path = resolve(parsePath(choice));
   if (!existsSync(path)) {
-    if (/^linux-image-[a-z\d.+-]+$(?<!\.deb)/.test(choice)) return packaged([choice], '', context);
+    if (/^linux-image-[a-z\d.+-]+$(?<!\.deb)/.test(choice)) return fromApt([choice], '', context);
     const image = imageIn('/', choice);
     if (image) return kernelOf(image, ['/']);
     throw new UserError(
@@ -156,18 +158,18 @@ async function chosen(choice: string, context: JobContext): Promise<Kernel> {
     );
   }
   if (statSync(path).isDirectory()) {
-    return existsSync(join(path, BUILT_IMAGE)) ? builtIn(path, context) : installedIn(path, path);
+    return existsSync(join(path, BUILT_IMAGE)) ? fromBuildFolder(path, context) : fromInstalledTree(path, path);
   }
-  if (path.endsWith('.deb')) return packagedIn(path, context);
+  if (path.endsWith('.deb')) return fromDebFile(path, context);
   const [, build] = /^(.*)\/arch\/x86(?:_64)?\/boot\/bzImage$/s.exec(path) ?? [];
-  if (build) return builtIn(build, context);
+  if (build) return fromBuildFolder(build, context);
   const above = basename(path) === 'vmlinuz' ? path.replace(/\/lib\/modules\/[^/]+\/vmlinuz$/, '/') : path;
   return kernelOf(path, [above === path ? dirname(dirname(path)) : above, dirname(path), '/']);
 }
 
 /** `choice` is an image, a folder of a build or an installation, a .deb, a package's name or an installed release. */
 export async function findKernel(choice: string | undefined, context: JobContext): Promise<Kernel> {
-  if (choice !== undefined) return chosen(choice, context);
+  if (choice !== undefined) return fromChoice(choice, context);
   let obstacle = `${ownRelease()} has no image in /boot`;
   try {
     const image = imageIn('/', ownRelease());
@@ -176,5 +178,5 @@ export async function findKernel(choice: string | undefined, context: JobContext
     if (!(error instanceof UserError)) throw error;
     obstacle = error.message;
   }
-  return packaged(STOCK_PACKAGES, `this machine's Linux will not do (${obstacle}), so `, context);
+  return fromApt(STOCK_PACKAGES, `this machine's Linux will not do (${obstacle}), so `, context);
 }

@@ -1,4 +1,4 @@
-/** A list of a folder's files with their digests, kept in that folder, which shows later whether any has been damaged. */
+/** A manifest lists the digests of a cache folder's files. It is kept in that folder, and used to detect damage. */
 import { createHash } from 'node:crypto';
 import { createReadStream, lstatSync, readdirSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
@@ -51,7 +51,10 @@ export async function writeManifest(folder: string): Promise<void> {
   save(folder, await describe(folder, {}));
 }
 
-/** The path of a file that has changed, come or gone since the manifest was written. It may be the manifest's own. */
+/**
+ * Returns the path of a file that was changed, added or removed since the manifest was written, if there is one. If the
+ * manifest cannot be read, returns its own path.
+ */
 export async function findDamage(folder: string): Promise<string | undefined> {
   let earlier: Manifest;
   let now: Manifest;
@@ -68,7 +71,7 @@ export async function findDamage(folder: string): Promise<string | undefined> {
     // A folder that was copied or restored has new stamps.
     if (names.some((name) => earlier[name] !== now[name])) save(folder, now);
   } catch {
-    // The folder is whole, and its files will only be read again next time.
+    // The folder is intact. Without the new stamps, its files are only hashed again next time.
   }
   return undefined;
 }

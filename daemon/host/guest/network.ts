@@ -1,4 +1,4 @@
-/** A guest's network, which has the daemon on it and nothing else. */
+/** A guest's network, as options for QEMU. The guest can reach only the daemon and its control socket. */
 import { fileURLToPath } from 'node:url';
 import type { Address } from '../../../usbip/client.js';
 import { formatAddress, USBIP_PORT } from '../../base/address.js';

@@ -1,4 +1,4 @@
-/** Kernels from Debian's and Ubuntu's packages. They are unpacked and never installed, so this needs no root. */
+/** Downloads and unpacks Debian's and Ubuntu's kernel packages. Nothing is installed, so this needs no root. */
 import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { printable } from '../../../common/text.js';
@@ -8,12 +8,15 @@ import { type Dependency, type Package, parseControl, partsOf } from './parts.js
 import { findProgram, mayAccess, needPrograms, output } from './programs.js';
 
 const PROGRESS_MS = 250;
-/** About what apt's lists and its indexes of them take. `apt-get update` may never end on a disk that fills. */
+/**
+ * The approximate size of apt's lists and indexes. It is checked first, as `apt-get update` can hang on a full disk.
+ */
 const LISTS_BYTES = 150e6;
 
+/** Lets the caller of a long job cancel it and follow its progress. */
 export interface JobContext {
   readonly signal?: AbortSignal;
-  /** Hears of what takes long. A line with a `share` of the work takes the place of the last such line. */
+  /** `share` is the fraction done, from 0 to 1. A line that has one replaces the previous line that had one. */
   readonly onProgress: (text: string, share?: number) => void;
 }
 
@@ -45,7 +48,7 @@ export async function unpack(
   await output(depmod, ['-b', root, release], { signal });
 }
 
-/** The files of this package and of the other parts of its kernel that lie beside it, and the parts that do not. */
+/** Returns the .deb files of a kernel: `path` and its dependencies in the same folder. Also names those not there. */
 export async function partsBeside(
   path: string,
   { signal }: JobContext,
@@ -118,7 +121,9 @@ export async function download(names: readonly string[], root: string, context: 
     onProgress(what, 1);
   }
 
-  /** A container has no lists, and old ones name files that have gone. Only root may renew the system's. */
+  /**
+   * Fetches package lists into the cache. The system's may be missing or out of date, and only root may update them.
+   */
   async function renewLists(): Promise<void> {
     for (const name of readdirSync(files)) rmSync(join(files, name));
     checkRoom(LISTS_BYTES);

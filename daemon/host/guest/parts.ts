@@ -1,27 +1,27 @@
-/** Which packages a kernel is split into, as their control fields say (deb-control(5)). */
+/** Finds the packages (parts) that a kernel is split into, from their control fields (deb-control(5)). */
 
 /**
- * A package that is named for one release, as linux-base-7.3.4+deb13-amd64 is, or one that stands for the newest image
- * or modules. Others, such as linux-base and linux-firmware, serve every kernel, and a guest needs none of them.
+ * Matches a package for one release, such as linux-base-7.3.4+deb13-amd64, or a metapackage for the newest image or
+ * modules. A guest does not need the packages that all kernels share, such as linux-base and linux-firmware.
  */
 const PART = /^linux-(?:(?:image|modules)-|\S+-\d+\.\d)/;
 
 export interface Dependency {
   readonly name: string;
-  /** Only if it must be exactly this one. */
+  /** Set only if the dependency is on exactly this version. */
   readonly version?: string;
 }
 
 export interface Package extends Dependency {
   readonly version: string;
-  /** Of the package's file. Only apt's lists have it. */
+  /** The size of the .deb file, which only apt's lists give. */
   readonly bytes: number;
   readonly installedBytes: number;
   /** Each is a list of alternatives. */
   readonly dependencies: readonly (readonly Dependency[])[];
 }
 
-/** Reads what `apt-cache show` or `dpkg-deb --field` prints. Gives nothing if that describes no package. */
+/** Parses the output of `apt-cache show` or `dpkg-deb --field`. Returns undefined if it describes no package. */
 export function parseControl(text: string): Package | undefined {
   const unfolded = text.replace(/\n[ \t]+/g, ' ');
   const field = (name: string): string => new RegExp(`^${name}: *(.*)`, 'm').exec(unfolded)?.[1] ?? '';
@@ -41,7 +41,7 @@ export function parseControl(text: string): Package | undefined {
   };
 }
 
-/** The parts of the kernel that `first` belongs to, and the names of those that it needs and `find` does not have. */
+/** Follows the dependencies of `first`. Returns the kernel's packages, and the names of those that `find` lacks. */
 export async function partsOf<P extends Package>(
   first: P,
   find: (dependency: Dependency) => Promise<P | undefined>,
@@ -49,7 +49,7 @@ export async function partsOf<P extends Package>(
   const parts = [first];
   const missing = new Set<string>();
 
-  /** Gives whether one of them is now among the parts. */
+  /** Adds the first alternative that can be found, unless one is in `parts` already. Returns false if there is none. */
   async function addOneOf(alternatives: readonly Dependency[]): Promise<boolean> {
     if (alternatives.some(({ name }) => parts.some((part) => part.name === name))) return true;
     for (const dependency of alternatives) {

@@ -1,4 +1,4 @@
-/** The programs of this machine that a guest is made with. */
+/** Finds and runs the programs of this machine that a guest needs, such as QEMU and modprobe. */
 import { spawn } from 'node:child_process';
 import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
@@ -9,7 +9,7 @@ import { UserError } from '../../../common/errors.js';
 /** Debian leaves these off the PATH of all but root. */
 export const SYSTEM_FOLDERS = ['/usr/local/sbin', '/usr/sbin', '/sbin'];
 
-/** The package of each, on Debian and Ubuntu and then on Fedora. */
+/** The packages that provide each program: [Debian and Ubuntu, Fedora]. */
 const PACKAGES = {
   'qemu-system-x86_64': ['qemu-system-x86', 'qemu-system-x86-core'],
   busybox: ['busybox-static', 'busybox'],
@@ -36,7 +36,7 @@ export function findProgram(name: string): string | undefined {
     .find((path) => mayAccess(path, constants.X_OK) && statSync(path).isFile());
 }
 
-/** Gives their paths, or names the packages of all that are missing. */
+/** Returns the programs' paths. If any is missing, throws an error that says what to install. */
 export function needPrograms(...names: (keyof typeof PACKAGES)[]): string[] {
   const missing = names.filter((name) => !findProgram(name));
   if (missing.length === 0) return names.map((name) => findProgram(name)!);
@@ -53,30 +53,32 @@ interface RunOptions {
   readonly input?: Uint8Array;
 }
 
-/** Runs a program to its end, and gives what it printed. After the signal it settles only once the program has gone. */
-export async function output(path: string, words: readonly string[], options: RunOptions = {}): Promise<Buffer> {
+/** Runs a program and returns its standard output. If the signal aborts, kills it and rejects once it has exited. */
+export async function output(path: string, args: readonly string[], options: RunOptions = {}): Promise<Buffer> {
   const { signal, cwd, input } = options;
   signal?.throwIfAborted();
-  // In a group of its own, so that the programs that it starts end with it.
-  const child = spawn(path, words, { cwd, detached: true, env: { ...process.env, LC_ALL: 'C' } });
-  const stop = (): void => void (child.exitCode ?? child.signalCode ?? process.kill(-child.pid!, 'SIGKILL'));
+  // The program gets its own process group, so that its children can be killed with it.
+  const child = spawn(path, args, { cwd, detached: true, env: { ...process.env, LC_ALL: 'C' } });
+  const stop = (): void => {
+    if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid!, 'SIGKILL');
+  };
   if (child.pid) signal?.addEventListener('abort', stop);
   child.stdin.on('error', () => {}).end(input);
   const ended = new Promise((done) => child.on('close', done).on('error', ({ message }) => done(message)));
-  const [printed, complaint, status] = await Promise.all([buffer(child.stdout), buffer(child.stderr), ended]);
+  const [stdout, stderr, status] = await Promise.all([buffer(child.stdout), buffer(child.stderr), ended]);
   signal?.removeEventListener('abort', stop);
   signal?.throwIfAborted();
-  if (status === 0) return printed;
-  const cause = complaint.toString().trim().split('\n').slice(-3).join('; ') || `it ended with ${status as string}`;
+  if (status === 0) return stdout;
+  const cause = stderr.toString().trim().split('\n').slice(-3).join('; ') || `it ended with ${status as string}`;
   throw new UserError(printable(`${basename(path)} failed: ${cause}`));
 }
 
-const COMPRESSORS = { xz: 'fd377a585a00', zstd: '28b52ffd', gzip: '1f8b' } as const;
+const MAGIC_NUMBERS = { xz: 'fd377a585a00', zstd: '28b52ffd', gzip: '1f8b' } as const;
 
-/** A file that is in none of the three forms that distributions use is given as it is. */
+/** Reads a file, and decompresses it if it is in xz, zstd or gzip format. */
 export async function readDecompressed(path: string, signal?: AbortSignal): Promise<Buffer> {
   const bytes = readFileSync(path);
   const start = bytes.toString('hex', 0, 6);
-  const name = (['xz', 'zstd', 'gzip'] as const).find((one) => start.startsWith(COMPRESSORS[one]));
+  const name = (['xz', 'zstd', 'gzip'] as const).find((one) => start.startsWith(MAGIC_NUMBERS[one]));
   return name ? output(needPrograms(name)[0], ['-dc', '--force', path], { signal }) : bytes;
 }

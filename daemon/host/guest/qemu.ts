@@ -1,27 +1,30 @@
-/** The PC that a guest runs on, as QEMU's arguments. */
+/** Builds QEMU's command line for a guest. */
 import { constants } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Kernel } from './kernel.js';
 import { mayAccess } from './programs.js';
 import { quoted } from './shell.js';
 
-/** The guest's address, and this machine's as the guest sees it. Both are of a range that no real network has. */
+/** The guest's address, and this machine's as the guest sees it. Both are in TEST-NET-1, which no real network uses. */
 export const GUEST_HOST = '192.0.2.15';
 export const OUTER_HOST = '192.0.2.2';
 
-/** Each joins a device in the guest to a socket of this process. The first two are terminals, and the rest plain. */
+/**
+ * The virtio serial ports, each of which joins a device in the guest to a socket of this process. The first two are
+ * terminals. `first`, `second` and `third` carry the guest's three shells.
+ */
 export const PORTS = ['terminal', 'events', 'first', 'second', 'third', 'stdin', 'stdout', 'stderr'] as const;
 export type Port = (typeof PORTS)[number];
 const TERMINALS = 2;
-/** QEMU has the first port as this file, and the others after it. */
+/** QEMU's file descriptor for the first port. The other ports follow it. */
 export const FIRST_FD = 3;
-/** Where it speaks QMP. */
+/** QEMU's file descriptor for its monitor protocol, QMP. */
 export const MONITOR_FD = FIRST_FD + PORTS.length;
 
 const MEMORY_MB = 1536;
 /** Without RDRAND, the first program that wants random numbers waits for seconds. */
 const EMULATED_PROCESSOR = 'Nehalem,+rdrand';
-const MOST_PROCESSORS = 4;
+const MAX_PROCESSORS = 4;
 const KERNEL_FLAGS = [
   // The console stays silent until an oops, which ends QEMU.
   'console=ttyS0 loglevel=1 oops=panic panic=-1',
@@ -35,7 +38,7 @@ const KERNEL_FLAGS = [
 export interface Hardware {
   readonly kernel: Kernel;
   readonly initramfs: string;
-  /** A file that has the PC as it was saved. */
+  /** A saved state of QEMU to resume from, instead of booting. */
   readonly state?: string;
   /** Whether to use KVM where this user may. */
   readonly kvm: boolean;
@@ -45,13 +48,13 @@ export interface Hardware {
   readonly network: readonly string[];
 }
 
-/** Its device in the guest, as a pattern for the shell. */
+/** Returns a shell pattern for a port's device in the guest. */
 export function deviceOf(port: Port): string {
   const number = PORTS.indexOf(port);
   return number < TERMINALS ? `/dev/hvc${number}` : `/dev/vport*p${number}`;
 }
 
-function list(...options: string[]): string {
+function optionList(...options: string[]): string {
   return options.map((option) => option.replaceAll(',', ',,')).join(',');
 }
 
@@ -61,13 +64,13 @@ export function usesKvm(wanted: boolean): boolean {
 
 function processor(kvm: boolean): string[] {
   if (!usesKvm(kvm)) return ['-accel', 'tcg', '-cpu', EMULATED_PROCESSOR];
-  const count = Math.min(MOST_PROCESSORS, availableParallelism());
+  const count = Math.min(MAX_PROCESSORS, availableParallelism());
   return ['-accel', 'kvm', '-accel', 'tcg', '-cpu', 'max', '-smp', `${count}`];
 }
 
-function folder(tag: string, path: string, ...more: string[]): string[] {
+function sharedFolder(tag: string, path: string, ...more: string[]): string[] {
   return [
-    ...['-fsdev', list('local', `id=${tag}`, `path=${path}`, 'security_model=none', 'multidevs=remap', ...more)],
+    ...['-fsdev', optionList('local', `id=${tag}`, `path=${path}`, 'security_model=none', 'multidevs=remap', ...more)],
     ...['-device', `virtio-9p-pci,fsdev=${tag},mount_tag=${tag}`],
   ];
 }
@@ -84,9 +87,9 @@ export function qemuArguments({ kernel, initramfs, state, kvm, shares, network }
     ]),
     ...['-chardev', `socket,id=monitor,fd=${MONITOR_FD}`, '-qmp', 'chardev:monitor'],
     ...(state ? ['-incoming', `exec:cat ${quoted(state)}`] : []),
-    ...folder('root', '/', 'readonly=on'),
-    ...shares.flatMap((path, index) => folder(`share${index}`, path)),
-    ...['-netdev', list('user', 'id=net', 'ipv6=off', 'net=192.0.2.0/24', `host=${OUTER_HOST}`, ...network)],
+    ...sharedFolder('root', '/', 'readonly=on'),
+    ...shares.flatMap((path, index) => sharedFolder(`share${index}`, path)),
+    ...['-netdev', optionList('user', 'id=net', 'ipv6=off', 'net=192.0.2.0/24', `host=${OUTER_HOST}`, ...network)],
     ...['-device', 'virtio-net-pci,netdev=net,romfile='],
   ];
 }

@@ -1,6 +1,6 @@
 /**
- * A program that QEMU starts for each connection that a guest makes, with that connection as its input. It joins it to
- * the place in its one argument, which is JSON for `connect`.
+ * QEMU runs this program for each connection that a guest makes, with the connection as standard input. It relays the
+ * data to and from the address in its one argument, which is JSON for `net.connect`.
  */
 import { connect, type NetConnectOpts, Socket } from 'node:net';
 

@@ -1,13 +1,13 @@
-/** One of BusyBox's shells in a guest, which runs scripts in turn. */
+/** A BusyBox shell in a guest. It runs scripts one at a time, and prints a marker and the status after each. */
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { printable } from '../../../common/text.js';
 import { UserError } from '../../../common/errors.js';
 
-/** Of what one script prints, the end is kept. */
-const MOST_CHARACTERS = 2 ** 20;
+/** Only the last part of a script's output is kept. */
+const MAX_OUTPUT_CHARACTERS = 2 ** 20;
 
-/** As words of a script. */
+/** Quotes each word for the shell, and joins them with spaces. */
 export function quoted(...words: readonly string[]): string {
   return words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
 }
@@ -20,36 +20,37 @@ export class GuestShell {
 
   constructor(
     private readonly port: Duplex,
-    /** Rejects when the guest has gone. */
-    private readonly during: <T>(work: Promise<T>) => Promise<T>,
+    /** Waits for `work`, but rejects if the guest ends first. */
+    private readonly whileRunning: <T>(work: Promise<T>) => Promise<T>,
   ) {
     port.setEncoding('utf8').on('data', (text: string) => {
-      this.text = (this.text + text).slice(-MOST_CHARACTERS);
-      for (let end; (end = this.ending.exec(this.text)); this.text = this.text.slice(end.index + end[0].length)) {
+      this.text = (this.text + text).slice(-MAX_OUTPUT_CHARACTERS);
+      for (let end = this.ending.exec(this.text); end; end = this.ending.exec(this.text)) {
         this.waiting.shift()?.(Number(end[1]), this.text.slice(0, end.index));
+        this.text = this.text.slice(end.index + end[0].length);
       }
     });
   }
 
-  /** Gives the script's status and all that it printed. */
+  /** Runs a script, and returns its exit status and output, whether it fails or not. */
   attempt(script: string): Promise<{ status: number; text: string }> {
     return this.send(`(\n${script}\n) </dev/null 2>&1; echo ${this.mark} $?`);
   }
 
-  /** Stops at the first command that fails, and rejects. */
+  /** Runs a script and returns its output. Rejects at the first command that fails. */
   async run(script: string): Promise<string> {
     const { status, text } = await this.attempt(`set -e\n${script}`);
     if (status === 0) return text;
     throw new UserError(`the guest failed: ${printable(text.trim().split('\n').at(-1) || `status ${status}`)}`);
   }
 
-  /** Has the shell give way to another on the same port. That one is to run `$1` before it reads from there. */
+  /** Execs `command`, which must evaluate the argument added here and then run a new shell on the same port. */
   async replace(command: string): Promise<void> {
     await this.send(`exec ${command} 'echo ${this.mark} 0'`);
   }
 
   private send(line: string): Promise<{ status: number; text: string }> {
     this.port.write(`${line}\n`);
-    return this.during(new Promise((resolve) => this.waiting.push((status, text) => resolve({ status, text }))));
+    return this.whileRunning(new Promise((resolve) => this.waiting.push((status, text) => resolve({ status, text }))));
   }
 }

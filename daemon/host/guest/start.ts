@@ -1,6 +1,6 @@
 /**
- * Starts guests. An emulated processor takes seconds over a boot that always goes the same way, so the PC is saved once
- * just before it reaches for this machine's files, and later guests go on from there.
+ * Starts guests. Booting on an emulated processor takes seconds and always goes the same way. So QEMU's state is saved
+ * once, just before the guest mounts this machine's files, and later guests resume from it.
  */
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -14,12 +14,12 @@ import { qemuArguments, usesKvm } from './qemu.js';
 
 /** With KVM, a kernel reaches its initramfs in a second or two. */
 const KVM_BOOT_MS = 15_000;
-/** With less room than this, it is not worth a boot to try saving the PC. */
-const LEAST_STATE_BYTES = 100e6;
+/** With less free space than this, saving the state is not attempted. */
+const MIN_STATE_BYTES = 100e6;
 
-type Wishes = Omit<GuestOptions, 'initramfs' | 'state'> & Partial<JobContext>;
+type StartOptions = Omit<GuestOptions, 'initramfs' | 'state'> & Partial<JobContext>;
 
-/** A guest that fails, or whose signal comes, is stopped. */
+/** Starts a guest and runs `work` on it. Stops the guest if that fails. */
 async function withGuest(options: GuestOptions, work: (guest: Guest) => Promise<void>): Promise<Guest> {
   options.signal?.throwIfAborted();
   const guest = new Guest(options);
@@ -33,8 +33,8 @@ async function withGuest(options: GuestOptions, work: (guest: Guest) => Promise<
 }
 
 /**
- * Inside another virtual machine, KVM may open and then run nothing. So it is tried once for each kernel, and again
- * after this machine has been restarted.
+ * Whether a guest boots under KVM. Inside another virtual machine, /dev/kvm may open and yet run nothing. The answer is
+ * cached for each kernel until this machine restarts.
  */
 export async function kvmWorks(
   kernel: Kernel,
@@ -60,21 +60,24 @@ export async function kvmWorks(
   return existsSync(join(folder, 'works'));
 }
 
-/** Gives the file of a saved PC like this one, or nothing where QEMU cannot save one. */
-async function savedState({ kernel, kvm, shares, signal }: Wishes, initramfs: string): Promise<string | undefined> {
-  // The guest can tell only how many folders there are, and nothing yet of its network.
-  const alike = { kernel, initramfs, kvm, shares: shares.map(() => '/'), network: ['restrict=on'], signal };
-  const stamp = digestOf(stampOf([kernel.image, ...needPrograms('qemu-system-x86_64')]), qemuArguments(alike));
+/** Returns the file of a saved state for these options, or undefined if QEMU cannot save one. */
+async function savedState(
+  { kernel, kvm, shares, signal }: StartOptions,
+  initramfs: string,
+): Promise<string | undefined> {
+  // The saved state depends on the number of shared folders, but not on their paths or on the network.
+  const template = { kernel, initramfs, kvm, shares: shares.map(() => '/'), network: ['restrict=on'], signal };
+  const stamp = digestOf(stampOf([kernel.image, ...needPrograms('qemu-system-x86_64')]), qemuArguments(template));
   const folder = await cached(`booted-${digestOf(kernel.image, shares.length)}`, stamp, async (part) => {
-    checkRoom(LEAST_STATE_BYTES);
+    checkRoom(MIN_STATE_BYTES);
     let saved = false;
-    const guest = await withGuest(alike, async (booting) => {
+    const guest = await withGuest(template, async (booting) => {
       saved = await booting.save(join(part, 'state'));
     });
     await guest.stop();
     signal?.throwIfAborted();
     if (saved) return;
-    // The empty folder records that this QEMU cannot save, which a full disk does not show.
+    // An empty cache entry records that this QEMU cannot save. First rule out a full disk as the cause.
     checkWritable(part);
     for (const name of readdirSync(part)) rmSync(join(part, name));
   });
@@ -83,25 +86,25 @@ async function savedState({ kernel, kvm, shares, signal }: Wishes, initramfs: st
 }
 
 /** Fills the cache for guests like this one. With KVM, a guest has no need of a saved state. */
-export async function prepareGuest(wishes: Wishes): Promise<GuestOptions> {
-  const initramfs = await initramfsOf(wishes.kernel, wishes.signal);
-  if (usesKvm(wishes.kvm)) return { ...wishes, initramfs };
+export async function prepareGuest(requested: StartOptions): Promise<GuestOptions> {
+  const initramfs = await initramfsOf(requested.kernel, requested.signal);
+  if (usesKvm(requested.kvm)) return { ...requested, initramfs };
   try {
-    return { ...wishes, initramfs, state: await savedState(wishes, initramfs) };
+    return { ...requested, initramfs, state: await savedState(requested, initramfs) };
   } catch (error) {
     if (!(error instanceof CacheError)) throw error;
-    wishes.onProgress?.(`the booted guest is not saved for later runs: ${error.message}`);
-    return { ...wishes, initramfs };
+    requested.onProgress?.(`the booted guest is not saved for later runs: ${error.message}`);
+    return { ...requested, initramfs };
   }
 }
 
-/** Settles when the guest's shells are ready, with vhci-hcd loaded. */
-export async function startGuest(wishes: Wishes): Promise<Guest> {
-  const options = await prepareGuest(wishes);
+/** Resolves when the guest's shells are ready and vhci-hcd is loaded. */
+export async function startGuest(requested: StartOptions): Promise<Guest> {
+  const options = await prepareGuest(requested);
   const boot = (guest: Guest): Promise<void> => guest.boot();
   return withGuest(options, boot).catch((error: unknown) => {
-    if (!(error instanceof GuestLost) || !options.state || wishes.signal?.aborted) throw error;
-    // A state from before a change to QEMU's own firmware is whole, and yet cannot be loaded.
+    if (!(error instanceof GuestLost) || !options.state || requested.signal?.aborted) throw error;
+    // A state saved before QEMU's BIOS was updated passes the cache's check, but cannot be loaded.
     discard(dirname(options.state));
     return withGuest({ ...options, state: undefined }, boot);
   });

@@ -1,4 +1,6 @@
-/** Makes a guest the host of a daemon's hubs, as `m8hub attach --watch` and udev make a real machine. */
+/**
+ * Attaches a daemon's hubs to a guest and loads their drivers, as `m8hub attach --watch` and udev do on a real host.
+ */
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address } from '../../../usbip/client.js';
 import type { Log } from '../../../common/log.js';
@@ -9,23 +11,26 @@ import { GuestVhci } from './guest-vhci.js';
 import { Hotplug } from './hotplug.js';
 import type { Kernel } from './kernel.js';
 
-/** A connection can end with no event, if its device has not come yet. */
-const LOOK_MS = 1000;
+/** sysfs is also polled, since a connection whose device has not enumerated ends with no kernel event. */
+const SNAPSHOT_MS = 1000;
 const POLL_MS = 50;
-/** A hub may ask for 510 ms to power a port, and is then polled every 255. */
+/**
+ * A missing device has failed once the kernel has been idle this long. A hub may need 510 ms to power a port, and is
+ * then polled every 255 ms.
+ */
 const QUIET_MS = 3000;
-/** Linux has by then given up on a device that never answers, or will go on for ever. */
-const PATIENCE_MS = 90_000;
+/** By this time Linux has given up on a device that never answers, unless it retries for ever. */
+const MAX_SETTLE_MS = 90_000;
 
-/** The devices that a hub should bring. */
+/** The devices that should enumerate behind a hub. */
 export interface Expected {
   readonly busid: string;
   readonly ports: readonly {
     readonly port: number;
-    /** Why the daemon has no device for it. */
+    /** Why the daemon has no device for this port, if it has none. */
     readonly absence?: string;
   }[];
-  /** An exporter has yet to answer. */
+  /** The list may still change: the hub is starting, or an exporter has not answered yet. */
   readonly undecided: boolean;
 }
 
@@ -34,7 +39,7 @@ export class UsbHost {
   private readonly hotplug: Hotplug;
   private readonly stopping = new AbortController();
   /** By bus id, why the hub could not be attached. */
-  private readonly troubles = new Map<string, string>();
+  private readonly attachErrors = new Map<string, string>();
 
   constructor(
     private readonly guest: Guest,
@@ -43,38 +48,42 @@ export class UsbHost {
     private readonly log: Log,
   ) {
     this.vhci = new GuestVhci(guest.shells.quick, daemon);
-    this.hotplug = new Hotplug(guest, kernel, () => void this.vhci.look().catch(() => {}));
+    this.hotplug = new Hotplug(guest, kernel, () => void this.vhci.updateSnapshot().catch(() => {}));
   }
 
-  /** Attaches the hubs, and keeps them and their lanes attached. What the kernel has logged until now is dropped. */
+  /** Attaches the hubs, and keeps them and their lanes (their ports' connections) attached. Clears the kernel's log. */
   async attach(busids: readonly string[]): Promise<void> {
     const { vhci, log, guest } = this;
     const { signal } = this.stopping;
     await this.hotplug.start();
     await guest.shells.quick.run('dmesg -c >/dev/null');
-    await vhci.look();
-    const timer = setInterval(() => void vhci.look().catch(() => {}), LOOK_MS).unref();
+    await vhci.updateSnapshot();
+    const timer = setInterval(() => void vhci.updateSnapshot().catch(() => {}), SNAPSHOT_MS).unref();
     signal.addEventListener('abort', () => clearInterval(timer));
     for (const busid of busids) {
       const warn = (text: string): void => {
-        this.troubles.set(busid, text.replace(' (trying again)', ''));
+        this.attachErrors.set(busid, text.replace(' (trying again)', ''));
         log.info(`guest: ${text}`);
       };
       const info = (text: string): void => log.info(`guest: ${text}`);
       const watcher = new Watcher(vhci, { ...this.daemon, busid }, { error: warn, warn, info, debug: info }, signal);
-      watcher.run().catch((error: Error) => signal.aborted || warn(error.message));
-      // One at a time, or they would all choose the same controller.
-      while (!this.nameOf(busid) && !this.troubles.has(busid)) await this.pause();
+      watcher.run().catch((error: Error) => {
+        if (!signal.aborted) warn(error.message);
+      });
+      // Wait for each hub before attaching the next, or they would all choose the same controller.
+      while (!this.nameOf(busid) && !this.attachErrors.has(busid)) await this.pause();
     }
   }
 
-  /** What Linux calls a hub, such as `15-5`, once it has an address. */
+  /** Returns a hub's name in sysfs, such as `15-5`, once it has an address. */
   nameOf(busid: string): string | undefined {
     const port = this.vhci.ports().find(({ origin }) => sameOrigin(origin, { ...this.daemon, busid }));
     return port?.device?.name;
   }
 
-  /** Waits until all devices have their drivers, or the kernel has no more to do. Gives a line for each that failed. */
+  /**
+   * Waits until all devices have their drivers, or the kernel stays idle. Returns a line for each device that failed.
+   */
   async settle(expect: () => Promise<Expected[]>, lingerMs = 0): Promise<string[]> {
     const { hotplug } = this;
     const startMs = performance.now();
@@ -84,10 +93,10 @@ export class UsbHost {
       const hubs = await expect();
       const failures = hubs.flatMap((hub) => this.failuresOf(hub));
       const nowMs = performance.now();
-      const calm = hotplug.loading === 0 && !hubs.some(({ undecided }) => undecided) && (await this.isIdle());
-      if (!calm || events !== hotplug.events) busyMs = performance.now();
-      const refused = hubs.every(({ busid }) => this.troubles.has(busid) && !this.nameOf(busid));
-      if (refused || nowMs - startMs > PATIENCE_MS || nowMs - busyMs >= (failures.length > 0 ? QUIET_MS : lingerMs)) {
+      const idle = hotplug.loading === 0 && !hubs.some(({ undecided }) => undecided) && (await this.isIdle());
+      if (!idle || events !== hotplug.events) busyMs = performance.now();
+      const refused = hubs.every(({ busid }) => this.attachErrors.has(busid) && !this.nameOf(busid));
+      if (refused || nowMs - startMs > MAX_SETTLE_MS || nowMs - busyMs >= (failures.length > 0 ? QUIET_MS : lingerMs)) {
         return failures;
       }
     }
@@ -101,7 +110,7 @@ export class UsbHost {
   private failuresOf({ busid, ports }: Expected): string[] {
     const name = this.nameOf(busid);
     if (!name || !this.vhci.hasConfigured(name)) {
-      return [`${busid} did not enumerate${this.troubles.has(busid) ? `: ${this.troubles.get(busid)}` : ''}`];
+      return [`${busid} did not enumerate${this.attachErrors.has(busid) ? `: ${this.attachErrors.get(busid)}` : ''}`];
     }
     if (this.vhci.isDriverlessHub(name)) return [`${busid} is a hub that Linux's driver did not take`];
     return ports
@@ -111,13 +120,16 @@ export class UsbHost {
       );
   }
 
-  /** Enumerating and probing are sleeps that no signal ends, so this holds however slow the guest is. */
+  /**
+   * Whether no task is running or in uninterruptible sleep. Enumeration and driver probes are always in one of those
+   * states, so this works however slow the guest is.
+   */
   private async isIdle(): Promise<boolean> {
     const { text } = await this.guest.shells.drivers.attempt(`grep -shE '\\) [DR] ' /proc/[0-9]*/stat`);
     return !/ \((?!(grep|sh)\))/.test(text);
   }
 
   private pause(): Promise<void> {
-    return this.guest.during(delay(POLL_MS));
+    return this.guest.whileRunning(delay(POLL_MS));
   }
 }

@@ -1,4 +1,4 @@
-/** Installs and uninstalls the service: on the running system, or as files alone under another root. */
+/** Installs and uninstalls the service on the running system. With `--root`, it only writes or removes the files. */
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../../common/text.js';
@@ -13,7 +13,7 @@ export interface InstallFlags {
 }
 
 interface System {
-  /** What stands for `/`. */
+  /** The folder that is treated as `/`. */
   readonly root: string;
   readonly program: Program;
 }
@@ -27,7 +27,7 @@ The settings are in ${CONFIG_PATH}. Next, for now and for every boot:
 After an upgrade: sudo systemctl try-restart m8hub 'm8hub-attach@*'`;
 
 function checkSystem({ root }: System): void {
-  // The test of sd_booted(3).
+  // sd_booted(3) makes the same test.
   if (!existsSync(join(root, 'run/systemd/system'))) {
     throw new UserError(
       'systemd is not running here; have another supervisor run m8hub serve, or give --root DIR for the files alone',
@@ -36,15 +36,15 @@ function checkSystem({ root }: System): void {
   if (process.getuid?.() !== 0) throw new UserError("only root may change the system's units; run this with sudo");
 }
 
-/** What lies in a packager's staging folder will be that much nearer to `/` when it runs. */
-function seenFrom(root: string, program: Program): Program {
+/** Strips a packager's staging folder from the program's paths, to give the paths that it will have once installed. */
+function withoutStagingRoot(root: string, program: Program): Program {
   const prefix = existsSync(root) ? realpathSync(root) : root;
   const within = (path: string): string => (path.startsWith(`${prefix}/`) ? path.slice(prefix.length) : path);
   return { ...program, node: within(program.node), packageRoot: within(program.packageRoot) };
 }
 
 export function install({ root, unitFolder }: InstallFlags, print: Print, system = thisSystem()): void {
-  if (root !== undefined) return installFiles({ root, unitFolder }, seenFrom(root, system.program), print);
+  if (root !== undefined) return installFiles({ root, unitFolder }, withoutStagingRoot(root, system.program), print);
   checkSystem(system);
   checkReachable(system.root, system.program);
   installFiles({ root: system.root, unitFolder }, system.program, print);

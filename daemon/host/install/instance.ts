@@ -1,8 +1,8 @@
 /** The name of an instance of m8hub-attach@.service, which is [BUSID@]HOST[:PORT]. */
 
 /**
- * Gives the words for `m8hub attach`. systemctl escapes the brackets of an IPv6 address, and a unit's own unescaping
- * (%I) is of no use: it would turn each dash of a bus id or a host's name into a slash.
+ * Returns the arguments for `m8hub attach`. systemctl escapes the brackets of an IPv6 address, which is undone here.
+ * The unit cannot use %I for that, since %I also turns each dash of a bus id or host name into a slash.
  */
 export function attachWords(instance: string): string[] {
   const name = instance.replace(/\\x([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));

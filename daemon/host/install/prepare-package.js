@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import process from 'node:process';
 
 /**
- * For `npm install --global GIT_URL`, npm runs a second install in a temporary clone. That one inherits --global, and
- * so replaces the package's new folder with a link to the clone; the first then unpacks through the link, and deletes
- * the clone. This gives the link, if there is one. The replaced folder is empty only as the dependencies are bundled.
+ * For `npm install --global GIT_URL`, npm runs a nested install in a temporary clone. The nested install inherits
+ * --global, and so replaces the package's new folder with a link to the clone. The outer install would then unpack
+ * through that link and delete the clone. This returns the link, if there is one. An empty folder can take its place
+ * only because the dependencies are bundled.
  */
 function linkToClone() {
   const { _PACOTE_NO_PREPARE_: nested, npm_config_global_prefix: prefix = '' } = process.env;
@@ -15,7 +16,7 @@ function linkToClone() {
   return nested && existsSync(path) && realpathSync(path) === realpathSync('.') ? path : undefined;
 }
 
-/** tsc leaves behind what it made of a source that has gone. */
+/** tsc does not delete the output of a source file that has been removed. */
 function removeStaleOutput() {
   for (const name of readdirSync('dist', { recursive: true })) {
     const path = join('dist', name);
@@ -25,11 +26,11 @@ function removeStaleOutput() {
 
 const link = linkToClone();
 if (link) {
-  // The first install runs this step again, and builds then.
+  // The outer install runs this step again, and builds then.
   unlinkSync(link);
   mkdirSync(link);
 } else {
-  // Not to stdout, where `npm pack` names its tarball.
+  // Keep stdout clear, since `npm pack` prints its tarball's name there.
   execSync('npm run -s build', { stdio: ['ignore', process.stderr, process.stderr] });
   removeStaleOutput();
 }

@@ -14,7 +14,7 @@ export interface Program {
 }
 
 const MAIN = 'dist/daemon/cli/main.js';
-/** ProtectHome and PrivateTmp put empty folders in the place of these. */
+/** The unit's ProtectHome and PrivateTmp settings hide these folders. */
 const HIDDEN = /^\/(home|root|run\/user|tmp|var\/tmp)\//;
 const TEMPORARY = /^\/(run|tmp|var\/tmp)\//;
 const OTHERS_READ = 0o004;
@@ -30,7 +30,7 @@ function parentsOf(path: string): string[] {
   return parent === path ? [] : [parent, ...parentsOf(parent)];
 }
 
-/** The daemon's user is made for the run, so it owns nothing and is in no group. */
+/** Throws unless the service can read and run the program. Its DynamicUser has only the permissions of "others". */
 export function checkReachable(root: string, { node, libraries, packageRoot }: Program): void {
   const library = libraries.find((path) => HIDDEN.test(path));
   if (library) {
@@ -46,19 +46,19 @@ export function checkReachable(root: string, { node, libraries, packageRoot }: P
   if (lacks(packageRoot, OTHERS_ENTER) || lacks(join(packageRoot, MAIN), OTHERS_READ)) {
     refuse(packageRoot, 'open it with chmod -R o+rX');
   }
-  // The way to a hidden path is made anew in the sandbox, and is open.
+  // A hidden path is bind-mounted into the sandbox under new parent folders, which anyone can enter.
   const parents = [node, packageRoot].filter((path) => !HIDDEN.test(path)).flatMap(parentsOf);
   const closed = parents.find((path) => lacks(path, OTHERS_ENTER));
   if (closed) refuse(closed, 'open it with chmod o+x, or install Node and m8hub outside it');
 }
 
-/** The part of a program that the system may clear away, if there is one. */
+/** Returns the path of Node or of the package if it is in a folder that a reboot may empty. */
 export function temporaryPart({ node, packageRoot }: Program): string | undefined {
   return [node, packageRoot].find((path) => TEMPORARY.test(path));
 }
 
-/** As one word of a unit's setting: systemd.syntax(7), and the specifiers of systemd.unit(5). */
-function word(path: string, prefix = ''): string {
+/** Quotes a path for a unit's setting (systemd.syntax(7)), and escapes specifiers (systemd.unit(5)). */
+function quotePath(path: string, prefix = ''): string {
   if (/["'\\\p{Cc}]/u.test(path)) {
     throw new UserError(
       `${printable(path)}: a unit cannot run a path with quotes, backslashes or control characters; install elsewhere`,
@@ -70,11 +70,11 @@ function word(path: string, prefix = ''): string {
 /** Turns a unit that runs the `m8hub` on systemd's own PATH into one that runs this program. */
 export function withProgram(unit: string, { node, packageRoot }: Program): string {
   // The colon keeps systemd from taking a $ for a variable.
-  const command = `${word(node, ':')} ${word(join(packageRoot, MAIN))}`;
+  const command = `${quotePath(node, ':')} ${quotePath(join(packageRoot, MAIN))}`;
   const mounts = [node, packageRoot].filter((path) => HIDDEN.test(path));
   return unit
     .replace(/(?<=^Exec\w+=)m8hub(?= )/gm, () => command)
     .replace(/^ProtectHome=.*/m, (line) =>
-      [line, ...mounts.map((path) => `BindReadOnlyPaths=${word(path)}`)].join('\n'),
+      [line, ...mounts.map((path) => `BindReadOnlyPaths=${quotePath(path)}`)].join('\n'),
     );
 }

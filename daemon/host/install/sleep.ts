@@ -13,7 +13,7 @@ function listPath(): string {
   return join(folder, 'stopped');
 }
 
-/** Stops the attach units that run, each of which detaches its hub. */
+/** Stops the running attach units. Each detaches its hub as it stops. */
 export function beforeSleep(): void {
   const path = listPath();
   const rows = systemctl(
@@ -27,12 +27,12 @@ export function beforeSleep(): void {
   const units = rows.match(/m8hub-attach@\S+\.service(?= )/g);
   if (!units) return;
   saveOutputs([{ path, contents: units.join('\n'), isOwn: (start) => start.toString().startsWith('m8hub-attach@') }]);
-  // The kernel's own sync would come after the disks have gone.
+  // Sync now, because the kernel's own sync before sleep comes after the disks are detached.
   spawnSync('sync');
   systemctl('stop', ...units);
 }
 
-/** Starts those again, and no others. */
+/** Starts the units that `beforeSleep` stopped. */
 export function afterSleep(): void {
   const path = listPath();
   if (!existsSync(path)) return;
