@@ -1,4 +1,4 @@
-/** A sign of a firmware bug, with where it showed and how the CPU came there. */
+/** A diagnostic is a sign of a firmware bug, with its address and the branches that led there. */
 import { type Anomaly } from '../../chip/anomaly.js';
 import { hex } from '../../common/hex.js';
 import type { Branch } from '../../chip/cpu.js';
@@ -9,7 +9,7 @@ export interface Diagnostic {
   readonly kind: Anomaly['kind'] | 'toggle';
   readonly message: string;
   readonly cycle: number;
-  /** The instruction at fault; for the watchdog and a wrong toggle, the one that the CPU had come to. */
+  /** The instruction at fault. For the watchdog and a wrong toggle, it is wherever the CPU was at the time. */
   readonly address: number;
   /** The last branches taken, oldest first. */
   readonly branches: readonly Branch[];
@@ -17,7 +17,7 @@ export interface Diagnostic {
 
 const SHOWN_BRANCHES = 4;
 
-/** One line: what, where, and the last few branches. A loop's branch stands once. */
+/** Returns one line with the message, the location and the last few branches. A loop's branch is shown once. */
 export function describeDiagnostic({ message, address, branches }: Diagnostic, firmware: Firmware): string {
   const steps = branches.map(({ from, to }) => `${hex(from, 4)} to ${describeAddress(firmware, to)}`);
   const last = steps.filter((step, index) => step !== steps[index + 1]).slice(-SHOWN_BRANCHES);

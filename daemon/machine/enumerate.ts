@@ -1,4 +1,4 @@
-/** Brings firmware up as Linux does, since a USB/IP host sends neither a bus reset nor SET_ADDRESS. */
+/** Enumerates firmware as Linux does. A USB/IP host cannot, because it sends neither a bus reset nor SET_ADDRESS. */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
 import { Io } from '../../chip/io.js';
 import { describeDevice } from '../../descriptors/describe.js';
@@ -13,19 +13,19 @@ import { perform, sleep, type Task } from './task.js';
 
 /** A host lets a new connection settle for this long (USB 1.1, 7.1.7.1). */
 const DEBOUNCE_CYCLES = 100 * CYCLES_PER_MS;
-/** Twice what a device may take over a packet of a standard request (9.2.6.4). */
+/** Twice the time that a device may take for one packet of a standard request (9.2.6.4). */
 const REQUEST_TIMEOUT_CYCLES = 1000 * CYCLES_PER_MS;
-/** How long firmware may keep off the bus, when it is to be enumerated. */
+/** How long enumeration waits for firmware that has disconnected from the bus. */
 const ABSENCE_CYCLES = 4000 * CYCLES_PER_MS;
 const ADDRESS = 1;
 
 export const OFF_THE_BUS = 'the firmware does not stay on the bus: it forces SE0 on the upstream port';
 
-/** What the firmware says that it is. */
+/** The descriptors that enumeration has read from the firmware. */
 export interface Identity {
   readonly descriptor: DeviceDescriptor;
   readonly configurations: readonly Uint8Array[];
-  /** What a hub's own descriptor says, if it gives one before it is configured. */
+  /** The number of ports in the hub descriptor, if the firmware is a hub and gives that before it is configured. */
   readonly portCount?: number;
 }
 
@@ -61,7 +61,7 @@ export function* enumerate(machine: Machine): Task<Identity> {
     checkUsable(configurations);
     if (descriptor.bDeviceClass !== HUB_CLASS) return { descriptor, configurations };
     const hub = yield* ask(getHubDescriptor(255));
-    // What a hub makes of that before it is configured is left open. One that fell silent starts afresh.
+    // The specification leaves the answer of an unconfigured hub undefined. If the hub gave none, reset it.
     if (hub.status === Status.NoAnswer) yield* address();
     return { descriptor, configurations, portCount: hub.data.at(2) };
   } catch (error) {
@@ -94,14 +94,14 @@ function checkPacketSize({ status, data }: Result): void {
   if (!PACKET_SIZES.includes(data[7])) throw new DescriptorError(`bMaxPacketSize0 is ${data[7]}, not 8`);
 }
 
-/** Linux would list such a device and do nothing with it. The author of firmware is better served by the reason. */
+/** Rejects a device that Linux would list but never use, so that the firmware's author learns the reason. */
 function checkUsable(configurations: readonly Uint8Array[]): void {
   if (configurations.length === 0) throw new DescriptorError('it has no configuration');
   const { interfaces, damage } = parseConfiguration(configurations[configurations.length - 1]);
   if (damage && interfaces.length === 0) throw new DescriptorError(damage);
 }
 
-/** Why a request failed, as far as the chip's state tells. */
+/** Explains why a request failed, as far as the chip's state shows. */
 function explain(machine: Machine, status: number): string {
   const { chip, firmware, lastDiagnostic, device } = machine;
   const addresses = [Io.ADDRESS_A, Io.ADDRESS_B].map((register) => chip.io.peek(register));

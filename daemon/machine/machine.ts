@@ -1,4 +1,6 @@
-/** A chip on its board, with a host controller above it and four receptacles below. It knows no wall clock. */
+/**
+ * A machine is a chip on its board, with a host controller upstream and four ports downstream. It has no wall clock.
+ */
 import type { Anomaly } from '../../chip/anomaly.js';
 import { Chip } from '../../chip/chip.js';
 import { CYCLES_PER_MS } from '../../chip/clock.js';
@@ -19,7 +21,7 @@ import { Throttle } from './throttle.js';
 
 /** These kinds are always reported. Any other is reported at most once a millisecond for each address. */
 const UNTHROTTLED: readonly Diagnostic['kind'][] = ['watchdog', 'halt', 'toggle'];
-/** These explain no failure. */
+/** These kinds never explain why a request failed. */
 const INCIDENTAL: readonly Diagnostic['kind'][] = ['register', 'bits', 'force', 'suspend'];
 
 export class Machine {
@@ -31,17 +33,17 @@ export class Machine {
   readonly device: ChipDevice;
   /** The function of a compound device, at the chip's other address. */
   readonly embedded: ChipDevice;
-  /** Port 1 is first. */
+  /** The downstream ports. Port 1 is at index 0. */
   readonly ports: readonly Port[];
   readonly diagnostics = new Signal<Diagnostic>();
   /** A debugger is about to change the chip. */
   readonly edited = new Signal<Edit>();
-  /** The last diagnostic that can explain a failure: not the reset that followed a halt. */
+  /** The last diagnostic that can explain a failure. The watchdog reset that follows a halt does not count. */
   lastDiagnostic: Diagnostic | undefined;
   private readonly throttle = new Throttle(1, CYCLES_PER_MS);
 
   constructor(
-    /** Its symbols and lines may be replaced; the PROM keeps the image that it got. */
+    /** The symbols and lines may be replaced later. The PROM keeps its original image. */
     public firmware: Firmware,
     wiring: Wiring = DEFAULT_WIRING,
   ) {

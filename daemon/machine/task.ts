@@ -1,13 +1,13 @@
 /**
- * Sequences that wait in emulated time, written as generators. Promises will not do: a machine runs for as long as it
- * likes without giving the event loop a turn.
+ * A task is a sequence that waits in emulated time, written as a generator. Promises cannot be used, because a machine
+ * may run for a long time without returning to the event loop.
  */
 import type { Clock } from '../../chip/clock.js';
 import type { Signal } from '../../common/signal.js';
 import { type Device, type Result, Status, submit, type Transfer } from '../../descriptors/transfer.js';
 
 export type Cancel = () => void;
-/** Starts something, calls `wake` when it is over (perhaps at once), and returns the way to call it off. */
+/** Starts an operation, calls `wake` when it ends (possibly at once), and returns a function that cancels it. */
 type Wait = (wake: () => void) => Cancel;
 export type Task<T = void> = Generator<Wait, T, void>;
 
@@ -42,7 +42,7 @@ export function* sleep(clock: Clock, cycles: number): Task {
   };
 }
 
-/** Waits until `holds` is true, looking each time that `signal` is given. */
+/** Waits until `holds` returns true. It is checked now, and each time that `signal` is emitted. */
 export function* until(signal: Signal, holds: () => boolean): Task {
   if (holds()) return;
   yield (wake) => {
@@ -55,7 +55,7 @@ export function* until(signal: Signal, holds: () => boolean): Task {
   };
 }
 
-/** Runs tasks side by side. The first to end gives its value, and the others are called off. */
+/** Runs tasks concurrently. Returns the value of the first that ends, and cancels the others. */
 export function* race<T>(...tasks: Task<T>[]): Task<T> {
   let value!: T;
   yield (wake) => {
@@ -74,7 +74,7 @@ export function* race<T>(...tasks: Task<T>[]): Task<T> {
   return value;
 }
 
-/** Makes a transfer, and takes it back if it has not ended in `timeoutCycles`. */
+/** Submits a transfer and waits for its result. It is unlinked if it has not ended within `timeoutCycles`. */
 export function* perform(clock: Clock, device: Device, transfer: Transfer, timeoutCycles: number): Task<Result> {
   let outcome!: Result;
   yield (wake) => {

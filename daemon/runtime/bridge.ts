@@ -1,4 +1,6 @@
-/** Carries devices between threads. Each end offers its own under a number, and uses the other's by theirs. */
+/**
+ * Carries transfers between two threads. Each end offers its devices under numbers, by which the other end uses them.
+ */
 import {
   type Device,
   type Done,
@@ -31,7 +33,7 @@ export class Bridge {
 
   constructor(private readonly send: (message: DeviceMessage) => void) {}
 
-  /** A device that the other end offers. */
+  /** Returns a proxy for a device that the other end offers. */
   use(device: number): Resettable {
     return {
       submit: this.submit.bind(this, device),
@@ -52,7 +54,7 @@ export class Bridge {
     }
   }
 
-  /** The other end has gone. */
+  /** Fails or unlinks every pending transfer, because the other end has gone. */
   close(): void {
     this.closed = true;
     for (const [id, { transfer }] of this.sent) this.end(id, failure(transfer, Status.Gone));
@@ -87,7 +89,7 @@ export class Bridge {
   }
 }
 
-/** A view is cloned with the whole buffer behind it, which may be all that a socket read. */
+/** Copies data that is a view. `postMessage` would clone its whole buffer, which may be a socket's entire read. */
 function compact<T extends { data?: Uint8Array }>(value: T): T {
   const { data } = value;
   return data && data.length < data.buffer.byteLength ? { ...value, data: new Uint8Array(data) } : value;

@@ -1,4 +1,4 @@
-/** What the main thread can ask of a machine. A command that takes emulated time is a task. */
+/** The commands that the main thread can call on a machine. A command that takes emulated time is a `Task`. */
 import type { Signal } from '../../common/signal.js';
 import type { Peripheral } from '../../descriptors/transfer.js';
 import { FRAME_CYCLES } from '../machine/controller/bit-times.js';
@@ -16,8 +16,8 @@ import type { Pacer, PacerStatus } from './pacer.js';
 import { openFirmware, type SharedFirmware } from './shared-firmware.js';
 import { type Tapped, TAPS } from './taps.js';
 
-/** All that a host may have in flight on a lane crosses an idle bus in 28 s. */
-const LONGEST_DELIVERY_FRAMES = 30_000;
+/** The most data that a host may have in flight for one port crosses an idle bus in 28 s. */
+const MAX_DELIVERY_FRAMES = 30_000;
 
 /** A device that the main thread offers on the bridge. */
 export interface Offer extends Pick<Peripheral, 'speed' | 'configurations'> {
@@ -27,7 +27,7 @@ export interface Offer extends Pick<Peripheral, 'speed' | 'configurations'> {
 export type MachineStatus = ExportedMachineStatus & { readonly pacer: PacerStatus };
 
 export class Commands {
-  /** How to end each attachment, or the wait for it. */
+  /** The function that ends each attachment, or cancels the wait for it. */
   private readonly attachments = new Map<number, Cancel>();
   private readonly taps = new Map<keyof Tapped, Cancel>();
   private agent: Agent | undefined;
@@ -41,11 +41,16 @@ export class Commands {
     private readonly turnEnds: Signal,
   ) {}
 
-  /** Offers the firmware or a lane on the bridge, under the number `attachment`. */
+  /**
+   * Offers the firmware (lane 0) or a port's connection (lanes 1 to 5) on the bridge, as device number `attachment`.
+   */
   *attach(attachment: number, lane: number): Task<Identity | 'busy' | 'unknown' | 'failed'> {
     const { attachments, bridge } = this;
     function* withdrawal(): Task<'failed'> {
-      yield (wake) => (attachments.set(attachment, wake), () => attachments.delete(attachment));
+      yield (wake) => {
+        attachments.set(attachment, wake);
+        return () => attachments.delete(attachment);
+      };
       return 'failed';
     }
     const granting = this.exported.attach(lane, (reason) => {
@@ -78,7 +83,7 @@ export class Commands {
   *answersDelivered(port: number): Task {
     const { bus, ports } = this.exported.machine;
     const { repeater } = ports[port - 1];
-    for (let frames = 0; repeater.hasAnswers && frames < LONGEST_DELIVERY_FRAMES; frames++) {
+    for (let frames = 0; repeater.hasAnswers && frames < MAX_DELIVERY_FRAMES; frames++) {
       yield* sleep(bus.clock, FRAME_CYCLES);
     }
   }
@@ -94,16 +99,19 @@ export class Commands {
   tap(name: keyof Tapped, open: boolean): void {
     this.taps.get(name)?.();
     this.taps.delete(name);
-    const tell = (event: Tapped[keyof Tapped]): void => this.emit({ type: 'tapped', name, event });
-    if (open) this.taps.set(name, TAPS[name](this.exported.machine, tell, this.turnEnds, this.exported.recorder));
+    const listener = (event: Tapped[keyof Tapped]): void => this.emit({ type: 'tapped', name, event });
+    if (open) this.taps.set(name, TAPS[name](this.exported.machine, listener, this.turnEnds, this.exported.recorder));
   }
 
-  /** The first order of a debugger attaches it. */
+  /** Carries out a debugger's command. The first command attaches the debugger. */
   debug(order: Order): Snapshot | undefined {
-    const tell = (event: AgentEvent): void => this.emit({ type: 'debugger', event });
-    this.agent ??= new Agent(this.exported.machine, tell);
-    this.sender ??= new Sender(this.exported, tell);
-    if (order.order === 'send') return void this.sender.send(order);
+    const listener = (event: AgentEvent): void => this.emit({ type: 'debugger', event });
+    this.agent ??= new Agent(this.exported.machine, listener);
+    this.sender ??= new Sender(this.exported, listener);
+    if (order.order === 'send') {
+      this.sender.send(order);
+      return undefined;
+    }
     if (order.order === 'restart') this.exported.powerCycle();
     return this.agent.obey(order);
   }

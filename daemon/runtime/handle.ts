@@ -1,4 +1,4 @@
-/** The main thread's handle on a machine that runs, paced, in another thread. */
+/** The main thread's handle on a machine that runs in real time in a worker thread. */
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { Signal } from '../../common/signal.js';
 import { UserError } from '../../common/errors.js';
@@ -18,24 +18,27 @@ type Returned<Name extends keyof Commands> =
 
 export type PacedStatus = MachineStatus & { readonly pacer: { readonly latenessMs: Percentiles } };
 
-/** More than the daemon's connections can ask at once. Only those who ask a hung machine and go away reach it. */
-const MOST_CALLS = 1024;
-/** After such a pause a machine may be in a stride. It is woken first, and catches up while the message is packed. */
-const KNOCK_AFTER_MS = 8;
+/** More than the daemon's connections can have pending. Only clients that keep calling a hung machine reach it. */
+const MAX_CALLS = 1024;
+/**
+ * After a pause this long, a machine may be in tickless idle. It is woken before the next message is posted, so that it
+ * catches up while the message is serialised.
+ */
+const EARLY_WAKE_AFTER_MS = 8;
 
 export class MachineHandle {
   readonly events = new Signal<MachineEvent>();
-  /** It has died by itself. The first line is the reason, and any others are its stack. */
+  /** The machine has crashed. The first line of the text is the reason, and the rest is the stack. */
   readonly crashed = new Signal<string>();
-  /** It has been stopped, or has died. */
+  /** The machine has been stopped, or has crashed. */
   readonly ended = new Signal();
   readonly bridge = new Bridge((message) => this.send(message));
   private readonly shared = sharedMemory();
   private readonly port: MessagePort;
   private readonly thread: Thread;
   private readonly stopListening: () => void;
-  /** What it has said and is not passed on yet, since the first is a result whose time has not come. */
-  private readonly held: FromMachine[] = [];
+  /** Messages from the machine that wait, because the first of them is a result that is not due yet. */
+  private readonly inbox: FromMachine[] = [];
   private readonly lateness = new Lateness();
   private readonly calls = new Map<number, { resolve: (value: never) => void; reject: (error: Error) => void }>();
   private lastId = 0;
@@ -45,21 +48,23 @@ export class MachineHandle {
   constructor(settings: MachineSettings) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1.on('message', (batch: FromMachine[]) => {
-      const waiting = this.held.length > 0;
-      for (const message of batch) this.held.push(message);
-      if (!waiting) this.passOn();
+      const waiting = this.inbox.length > 0;
+      for (const message of batch) this.inbox.push(message);
+      if (!waiting) this.deliverDue();
     });
     const firmware = shareFirmware(settings.firmware);
     this.thread = place({ settings: { ...settings, firmware }, port: port2, shared: this.shared });
     this.stopListening = this.thread.died.listen((reason) => this.crash(reason));
   }
 
-  /** That of its thread, which goes on while the machine waits to start or a debugger holds it. */
+  /** The thread's heartbeat. It goes on while the machine waits to start, or while a debugger has stopped it. */
   get heartbeat(): number {
     return this.thread.heartbeat;
   }
 
-  /** Whether it waits its turn to start, as calls to it then do. One with a thread to itself has no turn to wait for. */
+  /**
+   * Whether the machine waits for its turn to start, and so cannot answer calls yet. Never so in a thread of its own.
+   */
   get waiting(): boolean {
     return Atomics.load(this.shared, Shared.STARTED) === 0 && this.thread.machines > 1;
   }
@@ -67,8 +72,7 @@ export class MachineHandle {
   call<Name extends keyof Commands>(name: Name, ...parameters: Parameters<Commands[Name]>): Promise<Returned<Name>> {
     return new Promise((resolve, reject) => {
       if (this.stopped) throw stoppedError();
-      if (this.calls.size >= MOST_CALLS)
-        throw new UserError(`the machine has ${MOST_CALLS} requests to answer already`);
+      if (this.calls.size >= MAX_CALLS) throw new UserError(`the machine has ${MAX_CALLS} requests to answer already`);
       this.calls.set(++this.lastId, { resolve, reject });
       this.send({ type: 'call', id: this.lastId, name, parameters });
     });
@@ -79,7 +83,7 @@ export class MachineHandle {
     return { ...status, pacer: { ...status.pacer, latenessMs: this.lateness.percentiles } };
   }
 
-  /** A command whose outcome nobody waits for, and which is moot if the machine stops. */
+  /** Sends a command without waiting for its result. The command is dropped if the machine has stopped. */
   notify<Name extends keyof Commands>(name: Name, ...parameters: Parameters<Commands[Name]>): void {
     this.send({ type: 'call', id: 0, name, parameters });
   }
@@ -98,14 +102,14 @@ export class MachineHandle {
     await this.thread.release();
   }
 
-  /** It has stopped taking turns. Only ending its thread can get it out of that. */
+  /** Ends a hung machine. The only way to do that is to end its whole thread. */
   abandon(reason: string): void {
     this.thread.kill(reason);
   }
 
-  /** What a machine did just before its end is often what it was recorded for. */
+  /** Delivers the tap events that are still unread, since a machine's last moments matter most in a capture. */
   private readLastTaps(): void {
-    const unread = this.held.splice(0);
+    const unread = this.inbox.splice(0);
     for (let batch = receiveMessageOnPort(this.port); batch; batch = receiveMessageOnPort(this.port)) {
       for (const message of batch.message as FromMachine[]) unread.push(message);
     }
@@ -123,25 +127,28 @@ export class MachineHandle {
   private send(request: Request): void {
     if (this.stopped) return;
     const sentMs = wallMs();
-    if (sentMs - this.lastSentMs > KNOCK_AFTER_MS) {
-      Atomics.store(this.shared, Shared.KNOCKED, 1);
-      this.thread.ring();
+    if (sentMs - this.lastSentMs > EARLY_WAKE_AFTER_MS) {
+      Atomics.store(this.shared, Shared.EARLY_WAKE, 1);
+      this.thread.wake();
     }
     this.lastSentMs = sentMs;
     this.port.postMessage({ ...request, sentMs });
     Atomics.add(this.shared, Shared.SENT, 1);
-    this.thread.ring();
+    this.thread.wake();
   }
 
-  /** A result is early by a fraction of a millisecond at most, which no timer can wait for. */
-  private passOn(): void {
-    for (let message = this.held.at(0); message; message = this.held.at(0)) {
+  /** Delivers the waiting messages. A result is early by under a millisecond, too little for a timer, so this polls. */
+  private deliverDue(): void {
+    for (let message = this.inbox.at(0); message; message = this.inbox.at(0)) {
       if (message.type === 'result') {
         const lateMs = wallMs() - message.dueMs!;
-        if (lateMs < 0) return void setImmediate(() => this.passOn());
+        if (lateMs < 0) {
+          setImmediate(() => this.deliverDue());
+          return;
+        }
         this.lateness.add(lateMs);
       }
-      this.receive(this.held.shift()!);
+      this.receive(this.inbox.shift()!);
     }
   }
 

@@ -1,4 +1,4 @@
-/** How long after their time a machine's last thousand answers left for their host. */
+/** Measures how late the last thousand answers of a machine were sent to the host. */
 const ANSWERS = 1000;
 
 export interface Percentiles {

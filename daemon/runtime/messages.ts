@@ -1,4 +1,4 @@
-/** What the main thread and a machine's thread say to each other. */
+/** The messages and the shared memory between the main thread and a machine's thread. */
 import type { MessagePort } from 'node:worker_threads';
 import type { AgentEvent } from '../machine/probes/agent/protocol.js';
 import type { Diagnostic } from '../machine/diagnostic.js';
@@ -9,7 +9,7 @@ import type { DeviceMessage } from './bridge.js';
 import type { SharedFirmware } from './shared-firmware.js';
 import type { Tapped } from './taps.js';
 
-/** Places in the memory that a machine shares with the main thread. */
+/** Indexes into the memory that a machine shares with the main thread. */
 export const Shared = {
   /** Counts the messages sent to the machine. */
   SENT: 0,
@@ -19,8 +19,8 @@ export const Shared = {
   UNREAD_BYTES: { transfers: 2, requests: 3, wires: 4, recorder: 5 },
   UNREAD_MESSAGES: 6,
   STOPPED: 7,
-  /** A message is on its way. */
-  KNOCKED: 8,
+  /** Set when a message is about to be posted, so that the machine catches up first. */
+  EARLY_WAKE: 8,
   LENGTH: 9,
 } as const;
 
@@ -29,12 +29,12 @@ export function sharedMemory(length: number = Shared.LENGTH): Int32Array {
 }
 
 export interface WorkerData {
-  /** Brings the thread its machines, and `placed` counts them. */
+  /** New machines arrive on this port, and `placed` counts them. */
   readonly placements: MessagePort;
   readonly placed: Int32Array;
-  /** The thread sleeps on it. */
+  /** The thread sleeps on this word with `Atomics.wait`. */
   readonly doorbell: Int32Array;
-  /** Counts the times that the thread has attended to all its machines. */
+  /** Counts the thread's passes over its machines, and so serves as its heartbeat. */
   readonly rounds: Int32Array;
 }
 
@@ -49,7 +49,7 @@ export type MachineEvent =
   | { readonly type: 'enumerated'; readonly outcome: Enumeration }
   | { readonly type: 'dropped'; readonly attachment: number; readonly reason: string }
   | { readonly type: 'notice'; readonly notice: Notice }
-  /** `unsent` counts those of its kind that were left out since the last. */
+  /** `unsent` counts the diagnostics of the same kind that were suppressed in the previous period. */
   | { readonly type: 'diagnostic'; readonly diagnostic: Diagnostic; readonly unsent?: number }
   | { readonly type: 'debugger'; readonly event: AgentEvent }
   | { readonly type: 'tapped'; readonly name: keyof Tapped; readonly event: Tapped[keyof Tapped] };
@@ -57,10 +57,10 @@ export type MachineEvent =
 export type Request =
   DeviceMessage | { readonly type: 'call'; readonly id: number; readonly name: string; readonly parameters: unknown[] };
 
-/** It reaches the machine at the cycle of its sending, so the way to the thread costs it no time. */
+/** A message reaches the machine at the cycle that matches `sentMs`, so the change of thread costs no emulated time. */
 export type ToMachine = Request & { readonly sentMs: number };
 
-/** These go in batches, one for each turn. A transfer's result says when it is to be given. */
+/** These are sent in one batch for each turn. A transfer's result has the time at which the host is to get it. */
 export type FromMachine =
   | (DeviceMessage & { readonly dueMs?: number })
   | { readonly type: 'event'; readonly event: MachineEvent }

@@ -1,6 +1,6 @@
 /**
- * What a machine has to tell the main thread. A message port has no bound of its own, so both threads count what is
- * in it, in the memory that they share. docs/queues.md has the rules.
+ * Collects a machine's messages for the main thread. A message port has no bound of its own, so both threads count the
+ * unread messages in shared memory. docs/queues.md lists the bounds.
  */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
 import { Throttle } from '../machine/throttle.js';
@@ -8,21 +8,21 @@ import type { Diagnostic } from '../machine/diagnostic.js';
 import { type FromMachine, type MachineEvent, Shared } from './messages.js';
 import { BACKLOG_BYTES, bytesOf, type Gap, type TapEvent, type Tapped, extendGap } from './taps.js';
 
-/** Of those that are never dropped. It is more than all of a hub's connections can have in flight. */
-const MOST_UNREAD_MESSAGES = 65_536;
+/** The bound on messages that cannot be dropped. It is more than all of a hub's connections can have in flight. */
+const MAX_UNREAD_MESSAGES = 65_536;
 /** At most this many distinct diagnostics of each kind are sent in an emulated second. */
 const MAX_DIAGNOSTICS = 16;
 
-/** Of the entries that wait for company. */
-const MOST_WAITING_BYTES = 256 * 1024;
+/** The most bytes of recording entries to batch before a flush. */
+const MAX_BATCHED_BYTES = 256 * 1024;
 
-/** The entry of a transfer that is under way is not worth waking the main thread. Another follows within a second. */
+/** The recording entry of an unfinished transfer need not wake the main thread. Another entry follows within 1 s. */
 function canWait(message: FromMachine): boolean {
   const entry = message.type === 'event' && message.event.type === 'tapped' && message.event.event;
   return entry && 'type' in entry && (entry.type === 'request' || entry.type === 'reply');
 }
 
-/** Adds a message to the count of what is unread, or with -1 takes it off. */
+/** Adds a message to the unread count, or subtracts it if `sign` is -1. */
 export function countUnread(shared: Int32Array, message: FromMachine, sign: 1 | -1): void {
   const event = message.type === 'event' ? message.event : undefined;
   if (event?.type === 'tapped') Atomics.add(shared, Shared.UNREAD_BYTES[event.name], sign * bytesOf(event.event));
@@ -38,10 +38,10 @@ export class Outbox {
 
   /** Whether the machine must wait for the main thread. */
   get full(): boolean {
-    return Atomics.load(this.shared, Shared.UNREAD_MESSAGES) >= MOST_UNREAD_MESSAGES;
+    return Atomics.load(this.shared, Shared.UNREAD_MESSAGES) >= MAX_UNREAD_MESSAGES;
   }
 
-  /** Those that have not been taken. */
+  /** The tap events in the current batch. */
   get taps(): FromMachine[] {
     return this.batch.filter((one) => one.type === 'event' && one.event.type === 'tapped');
   }
@@ -57,7 +57,9 @@ export class Outbox {
     else this.send({ type: 'event', event });
   }
 
-  /** All since the last time. A gap ends here, once half of what was unread has been read. */
+  /**
+   * Returns the batch if it is worth sending. A tap's gap ends here, once the main thread has read half the backlog.
+   */
   take(): FromMachine[] | undefined {
     for (const [name, gap] of this.gaps) {
       if (this.unreadBytes(name) > BACKLOG_BYTES[name] / 2) continue;
@@ -66,7 +68,7 @@ export class Outbox {
     }
     const { batch } = this;
     if (batch.length === 0) return undefined;
-    if (batch.every(canWait) && this.unreadBytes('recorder') < MOST_WAITING_BYTES) return undefined;
+    if (batch.every(canWait) && this.unreadBytes('recorder') < MAX_BATCHED_BYTES) return undefined;
     this.batch = [];
     return batch;
   }

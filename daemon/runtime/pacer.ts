@@ -1,39 +1,40 @@
 /**
- * Holds a machine to the monotonic clock. The target cycle is always worked out from that clock, so errors never add
- * up. The machine itself notices nothing: in its own time every frame is there, however late it is run.
+ * Keeps a machine in step with the monotonic clock. The target cycle is always computed from that clock, so errors
+ * never add up. Firmware notices nothing: in emulated time every frame is there, however late it is run.
  *
- * Nor does a host, until there is something to tell it. So the machine is left to fall behind for as long as it is
- * known to stay still, and is run a little ahead to an answer, which then waits for its time at the socket.
+ * A host notices only the machine's output. So the machine may fall behind for as long as it is known to have none
+ * (tickless idle). It also runs slightly ahead to an answer, which the main thread then keeps until it is due.
  */
 import { CYCLES_PER_MS } from '../../chip/clock.js';
 import { Signal } from '../../common/signal.js';
 
-/** Further behind than this, the time is given up, not made good. */
-const LONGEST_LAG_MS = 250;
-/** A host sees a catch-up as a bus that runs this much too fast, after a burst of at most this length. */
+/** A machine that is further behind than this does not catch up. The time is given up, which is called a slip. */
+const MAX_LAG_MS = 250;
+/** While a machine catches up, its bus runs at this multiple of real time, after a burst of at most `BURST_MS`. */
 const CATCH_UP_RATE = 1.25;
 const BURST_MS = 8;
-/** How long a machine sleeps of which nothing is known: with a host a frame, and with none to tell the time longer. */
-const UNWATCHED_NAP_MS = 50;
-const LONGEST_STRIDE_MS = 256;
+/** Sleep this long when no host is attached and running ahead gave no result. */
+const UNWATCHED_SLEEP_MS = 50;
+const MAX_IDLE_MS = 256;
 /** Ending a sleep and waking the main thread take about this long, so the machine is woken that much early. */
 const EARLY_MS = 0.17;
-/** It runs on to an answer that is no further off than this. */
+/** The machine runs ahead to an answer that is due within this time. */
 const AHEAD_MS = 0.3;
 
+/** What the pacer needs of a machine. */
 export interface Paced {
   cycle(): number;
-  /** Whether a host or a debugger can tell the time. */
+  /** Whether a host or a debugger is attached, and could notice the timing. */
   watched(): boolean;
-  /** The cycle before which it is unlikely to have an answer. */
+  /** The cycle before which the machine is unlikely to have an answer. */
   nextCompletion(): number;
   /** The cycle before which nothing crosses the bus. */
   nextTransaction(): number;
-  /** A cycle up to `limit` before which, left alone, it does nothing that a host could notice. */
+  /** A cycle, at most `limit`, before which the machine does nothing that a host could notice, unless it gets input. */
   nextVisibleEvent(limit: number): number;
-  /** Whether a debugger holds it. */
+  /** Whether a debugger has stopped the machine. */
   held(): boolean;
-  /** Returns false if it was held before it got there. */
+  /** Returns false if a debugger stopped the machine before it reached the cycle. */
   runUntil(cycle: number): boolean;
 }
 
@@ -46,14 +47,15 @@ export interface PacerStatus {
 }
 
 export class Pacer {
-  /** So many milliseconds were given up. */
+  /** The pacer has given up this many milliseconds. */
   readonly slipped = new Signal<number>();
   private slips = 0;
   private slipMs = 0;
-  /** When cycle 0 would have been, had no time been given up. */
+  /** The wall time of cycle 0. It moves later whenever time is given up. */
   private originMs: number;
-  /** The last time that the machine was run towards. */
+  /** The latest wall time that the machine was asked to reach. */
   private targetMs: number;
+  /** How much emulated time the machine may still run at once while it catches up. */
   private creditMs = BURST_MS;
   private nextVisibleEvent = 0;
   private disturbedAt = 0;
@@ -71,14 +73,15 @@ export class Pacer {
     return { slips, slipMs, lagMs: Math.max(0, this.lagMs) };
   }
 
-  /** The time of the machine's present cycle. */
+  /** The wall time of the machine's present cycle. */
   get machineMs(): number {
     return this.originMs + this.machine.cycle() / CYCLES_PER_MS;
   }
 
   /**
-   * Runs the machine towards a time that has come. Returns false if it had to stop for `deadlineMs`. For a message, an
-   * idle bus is caught up with at once: a transfer that began in the past would end sooner than the bus allows.
+   * Runs the machine towards `targetMs`, which is not in the future. Returns false if it had to stop at `deadlineMs`.
+   * Before a message is delivered, an idle bus catches up without the rate limit. Otherwise the message's transfer
+   * would begin in the past, and end sooner than the bus allows.
    */
   runTo(targetMs: number, deadlineMs = Infinity, forMessage = false): boolean {
     const { machine } = this;
@@ -88,7 +91,7 @@ export class Pacer {
     }
     if (machine.held()) return this.standStill();
     const target = Math.floor((targetMs - this.originMs) * CYCLES_PER_MS);
-    if (target - Math.max(machine.cycle(), this.nextVisibleEvent) > LONGEST_LAG_MS * CYCLES_PER_MS) return this.slip();
+    if (target - Math.max(machine.cycle(), this.nextVisibleEvent) > MAX_LAG_MS * CYCLES_PER_MS) return this.slip();
     if (this.nextVisibleEvent > machine.cycle()) machine.runUntil(Math.min(target, this.nextVisibleEvent));
 
     const nextTransaction = forMessage ? machine.nextTransaction() : 0;
@@ -103,36 +106,38 @@ export class Pacer {
     }
   }
 
-  /** Something has reached the machine, so nothing is known of what it will do. */
+  /** Called when the machine gets input, which invalidates any prediction. */
   disturb(): void {
     this.nextVisibleEvent = this.disturbedAt = this.machine.cycle();
   }
 
-  /** Runs on to whatever the machine is about to tell, unless it is catching up. */
+  /** Runs ahead to an output that is nearly due, unless the machine is catching up. */
   runAhead(): void {
     const { machine } = this;
     if (!machine.watched() || machine.held() || this.lagging) return;
     const limit = (this.nowMs() + AHEAD_MS - this.originMs) * CYCLES_PER_MS;
-    for (let next = this.nextNews(); next <= limit; next = this.nextNews()) {
-      if (!machine.runUntil(Math.max(next, machine.cycle() + 1))) return void this.standStill();
+    for (let next = this.nextOutput(); next <= limit; next = this.nextOutput()) {
+      if (machine.runUntil(Math.max(next, machine.cycle() + 1))) continue;
+      this.standStill();
+      return;
     }
   }
 
-  /** When to run the machine next, unless something comes for it. */
+  /** Returns the wall time at which to run the machine next, unless a message comes first. */
   planWaking(): number {
     const { machine } = this;
-    if (machine.held()) return this.targetMs + UNWATCHED_NAP_MS;
+    if (machine.held()) return this.targetMs + UNWATCHED_SLEEP_MS;
     const cycle = machine.cycle();
-    // The next message would make a look ahead worthless, so each is in proportion to the time without one.
-    const limit = cycle + Math.min(2 * (cycle - this.disturbedAt), LONGEST_STRIDE_MS * CYCLES_PER_MS);
+    // The next message will invalidate the prediction, so its length is in proportion to the time since the last one.
+    const limit = cycle + Math.min(2 * (cycle - this.disturbedAt), MAX_IDLE_MS * CYCLES_PER_MS);
     if (this.nextVisibleEvent <= cycle && !this.lagging) this.nextVisibleEvent = machine.nextVisibleEvent(limit);
     if (!machine.watched())
-      return Math.max(this.targetMs + UNWATCHED_NAP_MS, this.originMs + (this.nextVisibleEvent + 1) / CYCLES_PER_MS);
-    const next = Math.min(this.nextNews(), Math.max(this.nextVisibleEvent, cycle + CYCLES_PER_MS));
+      return Math.max(this.targetMs + UNWATCHED_SLEEP_MS, this.originMs + (this.nextVisibleEvent + 1) / CYCLES_PER_MS);
+    const next = Math.min(this.nextOutput(), Math.max(this.nextVisibleEvent, cycle + CYCLES_PER_MS));
     return Math.max(this.machineMs, this.targetMs) + (next - cycle) / CYCLES_PER_MS - EARLY_MS;
   }
 
-  private nextNews(): number {
+  private nextOutput(): number {
     return Math.min(
       this.machine.nextCompletion(),
       this.nextVisibleEvent > this.machine.cycle() ? this.nextVisibleEvent : Infinity,
@@ -143,12 +148,12 @@ export class Pacer {
     return this.targetMs - this.machineMs;
   }
 
-  /** By more than the rounding to a cycle. */
+  /** Whether the machine is behind by more than a rounding error. */
   private get lagging(): boolean {
     return this.lagMs * CYCLES_PER_MS > 2;
   }
 
-  /** A machine that is held loses no time: its clock stands still. */
+  /** Cancels the lag by moving the origin, as if the machine's clock had stood still. */
   private standStill(): true {
     this.originMs += this.lagMs;
     return true;

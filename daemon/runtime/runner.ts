@@ -12,10 +12,10 @@ import { Outbox } from './outbox.js';
 import { Pacer } from './pacer.js';
 import { wallMs } from './wall-clock.js';
 
-/** After this long, a turn ends with the next frame or message, so that no machine holds up the others of its thread. */
+/** After this long, a turn ends at the next frame or message, so that no machine delays the others in its thread. */
 const TURN_MS = 0.25;
-/** A machine that is too slow to reach a message's time in this long hears it sooner. */
-const PATIENCE_MS = 50;
+/** If a machine takes longer than this to reach a message's cycle, it gets the message at an earlier cycle. */
+const MAX_MESSAGE_DELAY_MS = 50;
 
 export class Runner {
   readonly exported: ExportedMachine;
@@ -49,7 +49,10 @@ export class Runner {
         nextCompletion: () => scheduler.nextCompletion,
         nextTransaction: () => scheduler.nextTransaction,
         nextVisibleEvent: (limit) => runAhead.nextVisibleEvent(limit),
-        runUntil: (cycle) => (runAhead.restoreTowards(cycle), chip.runUntil(cycle)),
+        runUntil: (cycle) => {
+          runAhead.restoreTowards(cycle);
+          return chip.runUntil(cycle);
+        },
       },
       nowMs,
     );
@@ -63,7 +66,7 @@ export class Runner {
     });
   }
 
-  /** Brings the machine to the present, hearing each message at its time. Returns what it has to tell. */
+  /** Runs the machine to the present, and delivers each message at its cycle. Returns messages for the main thread. */
   turn(nextMessage: () => ToMachine | undefined): FromMachine[] | undefined {
     this.unfinished = !this.catchUp(nextMessage, this.nowMs() + TURN_MS);
     if (!this.unfinished) this.pacer.runAhead();
@@ -71,17 +74,22 @@ export class Runner {
     return this.outbox.take();
   }
 
-  /** When it needs its next turn, unless a message comes. This may take a while, so what it has to tell goes first. */
+  /**
+   * Returns the time of the next turn, unless a message comes first. This can be slow, so post the output before it.
+   */
   planWaking(): number {
     return this.unfinished ? this.nowMs() : this.pacer.planWaking();
   }
 
   private catchUp(nextMessage: () => ToMachine | undefined, deadlineMs: number): boolean {
     const { pacer } = this;
-    for (let heard = 0; (this.early ??= nextMessage()); heard++) {
+    for (let delivered = 0; ; delivered++) {
+      this.early ??= nextMessage();
       const message = this.early;
-      if (heard > 0 && this.nowMs() > deadlineMs) return false;
-      if (!pacer.runTo(message.sentMs, deadlineMs, true) && deadlineMs < message.sentMs + PATIENCE_MS) return false;
+      if (!message) break;
+      if (delivered > 0 && this.nowMs() > deadlineMs) return false;
+      if (!pacer.runTo(message.sentMs, deadlineMs, true) && deadlineMs < message.sentMs + MAX_MESSAGE_DELAY_MS)
+        return false;
       this.early = undefined;
       pacer.disturb();
       this.runAhead.forget();

@@ -1,5 +1,5 @@
 /**
- * Firmware on its way to a machine's thread. A copy of its symbols, lines and sources is larger than the machine, and
+ * Passes firmware to the machines' threads. Its symbols, lines and sources take more memory than a machine does, and
  * only a debugger or a recording reads them. So all threads share one serialised copy, which is parsed on first use.
  */
 import { deserialize, serialize } from 'node:v8';

@@ -9,26 +9,28 @@ import type { Tapped } from './taps.js';
 import type { MachineSettings } from '../machine/export/exported-machine.js';
 
 const CHECK_MS = 1000;
-/** Counted in checks, not in time, so that a process that was stopped as a whole does not blame its machines. */
+/** A hang is counted in checks, not in time, so that pausing the whole process does not make its machines look hung. */
 const HUNG_CHECKS = 5;
 /** A thread that loads its code slowly is not hung. */
 const LOADING_CHECKS = 30;
 
 export class Supervisor {
   readonly events = new Signal<MachineEvent>();
-  /** The machine has died or hung, for this reason, with its stack if it has one. The next check starts another. */
+  /** The machine has crashed or hung. The text is the reason, with any stack. The next check starts a new machine. */
   readonly crashed = new Signal<string>();
-  /** There is a new machine, which knows nothing of the last one's devices. */
+  /** A new machine has started. It has none of the old one's devices or faults. */
   readonly restarted = new Signal();
   handle: MachineHandle;
   crashes = 0;
   private readonly startedMs = performance.now();
-  /** When this machine began. Each counts its cycles from 0, and none gets to where the next begins. */
+  /**
+   * The start of this machine, in cycles since the supervisor's. It is added to tap events to keep their time rising.
+   */
   private originCycles = 0;
   private down = false;
   private followsCrash = false;
   private stopped = false;
-  /** Comes before `restarted`, so that a tap misses nothing that is done to the new machine. */
+  /** Emitted before `restarted`, so that a tap misses nothing that is done to the new machine. */
   private readonly spawned = new Signal();
   private readonly replaced = new Signal();
   private lastBeat = 0;
@@ -39,9 +41,9 @@ export class Supervisor {
     this.handle = this.spawn();
   }
 
-  /** Whether the machine runs or is on its way to that, as of the last check. */
+  /** Whether the machine was running or starting at the last check. */
   get alive(): boolean {
-    // A thread gets time to load, but not again and again: one that never loads must show as a hang.
+    // A loading thread counts as alive, except after a crash: a thread that never loads must show as a hang.
     const loading = this.lastBeat === 0 && !this.followsCrash;
     return !this.down && (this.missedChecks === 0 || loading);
   }
@@ -62,17 +64,20 @@ export class Supervisor {
     this.handle.notify('relabel', shareFirmware(firmware));
   }
 
-  /** The machine that takes the place of one that has ended, or undefined if none will. */
+  /** Waits for the machine that replaces one that has ended. Returns undefined if the supervisor has stopped. */
   async successorOf(ended: MachineHandle): Promise<MachineHandle | undefined> {
     if (this.handle === ended && !this.stopped) {
       await new Promise<void>((resolve) => {
-        const stop = this.replaced.listen(() => (stop(), resolve()));
+        const stop = this.replaced.listen(() => {
+          stop();
+          resolve();
+        });
       });
     }
     return this.stopped ? undefined : this.handle;
   }
 
-  /** Opens a tap, for one listener, in this machine and those after it. Its time never goes back. Returns its closing. */
+  /** Opens a tap for one listener, in this machine and its replacements. Returns the function that closes the tap. */
   tap<Name extends keyof Tapped>(name: Name, listener: (event: Tapped[Name]) => void): () => void {
     const open = (): void => this.handle.notify('tap', name, true);
     open();

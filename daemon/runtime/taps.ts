@@ -1,4 +1,4 @@
-/** What the main thread can listen to in a machine. A tap that is closed costs nothing. */
+/** Taps are the streams of events that the main thread can open on a machine. A closed tap costs nothing. */
 import type { Signal } from '../../common/signal.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { LIMITS } from '../../usbip/limits.js';
@@ -14,9 +14,9 @@ const MIB = 2 ** 20;
 /** A tap passes on this much of a transfer's data, which is the most that libpcap takes. */
 export const SNAP_BYTES = 262_144;
 /**
- * How much of a tap's events may wait, in each place where they do. A journal can have no gap, and gets each transfer
- * whole the moment that a host queues it. So it has room for all that a hub and its five lanes may have in flight at
- * once, and a third more for the entries themselves.
+ * How many bytes of a tap's events may wait in each queue. A recording cannot have gaps, and gets each transfer whole
+ * as soon as a host queues it. So it has room for all that a hub's six connections may have in flight at once, and a
+ * third more for the entries themselves.
  */
 export const BACKLOG_BYTES: Readonly<Record<keyof Tapped, number>> = {
   transfers: 8 * MIB,
@@ -24,15 +24,15 @@ export const BACKLOG_BYTES: Readonly<Record<keyof Tapped, number>> = {
   wires: 8 * MIB,
   recorder: 8 * LIMITS.bytesInFlight,
 };
-/** About what V8 needs to keep an event, besides its data, and each of its packets, spans or symbols. */
+/** Estimates of the memory that V8 takes for an event apart from its data, and for each packet, span or symbol. */
 const EVENT_BYTES = 512;
 const ITEM_BYTES = 64;
 
-/** Stands in a tap's events for those that there was no room for. */
+/** Replaces the events that a tap dropped for lack of room. */
 export interface Gap {
-  /** That of the first. */
+  /** The cycle of the first dropped event. */
   readonly cycle: number;
-  /** Packets, requests, or changes of a wire. */
+  /** The number of dropped packets, requests, or changes of a wire. */
   readonly lost: number;
 }
 
@@ -42,28 +42,30 @@ export interface Tapped {
   /** Control transfers alone, as they end. */
   readonly requests: TrafficEvent | Gap;
   readonly wires: WireChunk | Gap;
-  /** All that crosses the exported machine's boundary. It must be opened before anything does. */
+  /** The entries of a recording. This tap must be opened before the machine gets any input. */
   readonly recorder: Entry | Gap;
 }
 
 export type TapEvent = Tapped[keyof Tapped];
 
-/** What it holds back, it tells at `flush`. */
-type Tap<Event> = (machine: Machine, tell: (event: Event) => void, flush: Signal, recorder: Recorder) => Cancel;
+/** Opens a tap. One that buffers its events delivers them whenever `flush` is emitted. */
+type Tap<Event> = (machine: Machine, listener: (event: Event) => void, flush: Signal, recorder: Recorder) => Cancel;
 
 export const TAPS: { [Name in keyof Tapped]: Tap<Tapped[Name]> } = {
-  transfers: ({ bus }, tell) => bus.traffic.events.listen((event) => tell(snapped(event))),
-  requests: ({ bus }, tell) =>
-    bus.traffic.events.listen((event) => event.result && event.transfer.setup && tell(snapped(event))),
+  transfers: ({ bus }, listener) => bus.traffic.events.listen((event) => listener(truncated(event))),
+  requests: ({ bus }, listener) =>
+    bus.traffic.events.listen((event) => {
+      if (event.result && event.transfer.setup) listener(truncated(event));
+    }),
   wires: watchWires,
-  recorder: (_, tell, flush, recorder) => recorder.open(tell, flush),
+  recorder: (_, listener, flush, recorder) => recorder.open(listener, flush),
 };
 
 export function isGap(event: TapEvent): event is Gap {
   return 'lost' in event;
 }
 
-/** The gap that has swallowed this event too. */
+/** Returns a gap that also covers the given event. */
 export function extendGap(gap: Gap | undefined, event: TapEvent): Gap {
   const lost = isGap(event) ? event.lost : 'changes' in event ? event.changes.length : 1;
   return { cycle: gap?.cycle ?? event.cycle, lost: (gap?.lost ?? 0) + lost };
@@ -84,8 +86,8 @@ function bytesOfFirmware({ spans, symbols, sources }: Firmware): number {
   return EVENT_BYTES + texts + ITEM_BYTES * (spans.length + symbols.size);
 }
 
-/** Only the data that moves at this end of the transfer is kept, and not the buffer that it is a view of. */
-function snapped(event: TrafficEvent): TrafficEvent {
+/** Keeps only a copy of the data that this event adds: OUT data at a transfer's start, and IN data at its end. */
+function truncated(event: TrafficEvent): TrafficEvent {
   const { transfer, result } = event;
   const snap = (data: Uint8Array): Uint8Array => new Uint8Array(data.subarray(0, SNAP_BYTES));
   if (!result) return { ...event, transfer: { ...transfer, data: transfer.data && snap(transfer.data) } };

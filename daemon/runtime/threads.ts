@@ -1,30 +1,30 @@
-/** The few threads that all machines share. One starts with its first machine, and ends with its last. */
+/** The worker threads that all machines share. A thread starts with its first machine, and ends with its last. */
 import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
 import { Signal } from '../../common/signal.js';
 import { type Placement, sharedMemory, type WorkerData } from './messages.js';
 
-/** Each takes 13 MB, and compiles the emulator anew. Up to this many hubs have one each. */
-const MOST_THREADS = 4;
+/** Each thread takes 13 MB and compiles the emulator again. With more hubs than this, the hubs share threads. */
+const MAX_THREADS = 4;
 /** A machine makes little garbage, and V8's default young generation would be most of a thread's footprint. */
 const YOUNG_GENERATION_MB = 2;
 /**
- * A thread's 64 machines take a tenth of this at most. Under V8's default limit, a heap may grow to four times what is
- * in use before it is collected, and reloads would fill that with replaced machines. Under this one it is 1.4 times.
+ * A thread's 64 machines take at most a tenth of this. Under V8's default limit, a heap may grow to four times its live
+ * size before it is collected, and reloads would fill it with replaced machines. This limit makes that 1.4 times.
  */
 const OLD_GENERATION_MB = 512;
 
 const threads = new Set<Thread>();
 
-/** Puts a machine into the thread that has the fewest. */
+/** Puts a machine into the thread that has the fewest machines. */
 export function place(placement: Placement): Thread {
-  if (threads.size < MOST_THREADS) threads.add(new Thread());
+  if (threads.size < MAX_THREADS) threads.add(new Thread());
   const thread = [...threads].reduce((best, other) => (other.machines < best.machines ? other : best));
   thread.admit(placement);
   return thread;
 }
 
 export class Thread {
-  /** It has ended with machines in it. The first line is the reason, and any others are its stack. */
+  /** The thread has ended with machines in it. The first line of the text is the reason, and the rest is the stack. */
   readonly died = new Signal<string>();
   machines = 0;
   private readonly doorbell = sharedMemory(1);
@@ -46,7 +46,7 @@ export class Thread {
     this.worker.on('exit', (code) => this.kill(`its thread ended with status ${code}`));
   }
 
-  /** It is 0 while the thread loads its code. From then on it changes several times a second, unless the thread hangs. */
+  /** This is 0 while the thread loads its code. Then it changes several times a second, unless the thread hangs. */
   get heartbeat(): number {
     return Atomics.load(this.rounds, 0);
   }
@@ -55,24 +55,24 @@ export class Thread {
     this.machines++;
     this.placements.postMessage(placement, [placement.port]);
     Atomics.add(this.placed, 0, 1);
-    this.ring();
+    this.wake();
   }
 
-  /** Has it look at its machines. */
-  ring(): void {
+  /** Wakes the thread, so that it checks its machines. */
+  wake(): void {
     Atomics.add(this.doorbell, 0, 1);
     Atomics.notify(this.doorbell, 0);
   }
 
-  /** One of its machines has been stopped. */
+  /** Called when one of the thread's machines has stopped. The thread ends with the last one. */
   async release(): Promise<void> {
-    if (--this.machines > 0) return this.ring();
+    if (--this.machines > 0) return this.wake();
     threads.delete(this);
     this.placements.close();
     await this.worker.terminate();
   }
 
-  /** Its machines stop when they hear of it. */
+  /** Emits `died`, upon which each machine's handle stops and releases the thread. */
   kill(reason: string): void {
     if (threads.delete(this)) this.died.emit(reason);
   }

@@ -1,24 +1,24 @@
 /** Decides which of a thread's machines run, when the next one starts, and how long the thread sleeps. */
 
 /**
- * A machine that starts makes far more work than one that runs, above all while V8 has yet to compile the emulator. So
- * the next one starts once the thread has slept this long since the last, or after the longest wait if it is too busy.
+ * Starting a machine takes far more work than running one, above all before V8 has compiled the emulator. So the next
+ * machine starts once the thread has slept for `REST_MS`, or after `MAX_WAIT_MS` if the thread is too busy to sleep.
  */
 const REST_MS = 8;
-const LONGEST_WAIT_MS = 200;
+const MAX_WAIT_MS = 200;
 
 /** A machine in a thread. */
-export interface Tenant {
-  /** Whether it has been stopped, or has crashed. */
+export interface ScheduledMachine {
+  /** Whether the machine has been stopped, or has crashed. */
   readonly ended: boolean;
-  /** Gives it a turn if it needs one, and returns when it needs the next. The first turn starts it. */
+  /** Gives the machine a turn if it needs one, and returns the time of its next. The first turn starts the machine. */
   attend(nowMs: number): number;
   close(): void;
 }
 
 export class Turns {
-  private readonly waiting = new Set<Tenant>();
-  private readonly running = new Set<Tenant>();
+  private readonly waiting = new Set<ScheduledMachine>();
+  private readonly running = new Set<ScheduledMachine>();
   private lastStartMs = -Infinity;
   /** How much longer the thread is to sleep before it starts another machine. */
   private restLeftMs = 0;
@@ -27,28 +27,28 @@ export class Turns {
   constructor(private readonly nowMs: () => number) {}
 
   /** Machines start in the order in which they were added. */
-  add(tenant: Tenant): void {
-    this.waiting.add(tenant);
+  add(machine: ScheduledMachine): void {
+    this.waiting.add(machine);
   }
 
   /** Closes the machines that have ended, whether they had started or not. Returns whether there were any. */
   closeEnded(): boolean {
     let found = false;
-    for (const tenants of [this.waiting, this.running]) {
-      for (const tenant of tenants) {
-        if (!tenant.ended) continue;
-        tenants.delete(tenant);
-        tenant.close();
+    for (const machines of [this.waiting, this.running]) {
+      for (const machine of machines) {
+        if (!machine.ended) continue;
+        machines.delete(machine);
+        machine.close();
         found = true;
       }
     }
     return found;
   }
 
-  /** Starts the next machine if it is time for that, and attends to each that runs. */
+  /** Starts the next machine if that is due, and gives each running machine the chance of a turn. */
   runRound(): void {
     const nowMs = this.nowMs();
-    if (this.waiting.size > 0 && (this.restLeftMs <= 0 || nowMs >= this.lastStartMs + LONGEST_WAIT_MS)) {
+    if (this.waiting.size > 0 && (this.restLeftMs <= 0 || nowMs >= this.lastStartMs + MAX_WAIT_MS)) {
       const [next] = this.waiting;
       this.waiting.delete(next);
       this.running.add(next);
@@ -56,7 +56,7 @@ export class Turns {
       this.restLeftMs = REST_MS;
     }
     this.wakeMs = Infinity;
-    for (const tenant of this.running) this.wakeMs = Math.min(this.wakeMs, tenant.attend(nowMs));
+    for (const machine of this.running) this.wakeMs = Math.min(this.wakeMs, machine.attend(nowMs));
   }
 
   /** Sleeps until the next round is due. `wait` may return early. */
@@ -64,7 +64,7 @@ export class Turns {
     const startMs = this.nowMs();
     const timeoutMs = Math.max(0, Math.min(this.wakeMs - startMs, this.waiting.size > 0 ? this.restLeftMs : Infinity));
     wait(timeoutMs);
-    // Time past the timeout is no rest: the thread was waiting for a processor.
+    // Time past the timeout does not count as rest, because the thread was waiting for a processor.
     this.restLeftMs -= Math.min(this.nowMs() - startMs, timeoutMs);
   }
 }

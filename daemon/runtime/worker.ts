@@ -1,22 +1,22 @@
 /**
- * A thread that machines share. It does not sleep in the event loop: `Atomics.wait` wakes it several times more exactly
- * than a timer would, and the main thread can cut that sleep short when a transfer comes.
+ * The main loop of a worker thread that machines share. It sleeps in `Atomics.wait`, which is several times more exact
+ * than a timer of the event loop, and which the main thread can interrupt when a transfer comes.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { type FromMachine, type Placement, Shared, type ToMachine, type WorkerData } from './messages.js';
 import { Runner } from './runner.js';
 import { openFirmware } from './shared-firmware.js';
-import { type Tenant, Turns } from './turns.js';
+import { type ScheduledMachine, Turns } from './turns.js';
 import { wallMs } from './wall-clock.js';
 
-/** How often a machine that waits for the main thread looks whether it has caught up. */
-const FULL_NAP_MS = 10;
+/** How often a machine with a full outbox checks whether the main thread has caught up. */
+const FULL_RETRY_MS = 10;
 
-class PlacedMachine implements Tenant {
+class PlacedMachine implements ScheduledMachine {
   private wakeMs = 0;
   private runner: Runner | undefined;
-  private heard = 0;
+  private messagesRead = 0;
   private crashed = false;
 
   constructor(private readonly placement: Placement) {}
@@ -28,11 +28,11 @@ class PlacedMachine implements Tenant {
   attend(nowMs: number): number {
     const { port, shared } = this.placement;
     try {
-      if (Atomics.exchange(shared, Shared.KNOCKED, 0) || this.wakeMs <= nowMs || this.hasMail) this.turn();
+      if (Atomics.exchange(shared, Shared.EARLY_WAKE, 0) || this.wakeMs <= nowMs || this.hasMessage) this.turn();
       return this.wakeMs;
     } catch (error) {
       const report = error instanceof Error ? (error.stack ?? error.message) : String(error);
-      // What led to the crash is what a recording is for.
+      // The last tap events show what led to the crash, so they are sent too.
       const taps = this.runner?.outbox.taps;
       port.postMessage([...(taps ?? []), { type: 'crashed', report }] satisfies FromMachine[]);
       this.crashed = true;
@@ -44,18 +44,18 @@ class PlacedMachine implements Tenant {
     this.placement.port.close();
   }
 
-  private get hasMail(): boolean {
-    return this.heard !== Atomics.load(this.placement.shared, Shared.SENT);
+  private get hasMessage(): boolean {
+    return this.messagesRead !== Atomics.load(this.placement.shared, Shared.SENT);
   }
 
   private turn(): void {
     const { port } = this.placement;
     const runner = (this.runner ??= this.start());
-    if (runner.outbox.full) this.wakeMs = wallMs() + FULL_NAP_MS;
+    if (runner.outbox.full) this.wakeMs = wallMs() + FULL_RETRY_MS;
     else {
       const batch = runner.turn(this.nextMessage);
       if (batch) port.postMessage(batch);
-      this.wakeMs = this.hasMail ? 0 : runner.planWaking();
+      this.wakeMs = this.hasMessage ? 0 : runner.planWaking();
     }
   }
 
@@ -66,8 +66,8 @@ class PlacedMachine implements Tenant {
   }
 
   private readonly nextMessage = (): ToMachine | undefined => {
-    if (!this.hasMail) return undefined;
-    this.heard = (this.heard + 1) | 0;
+    if (!this.hasMessage) return undefined;
+    this.messagesRead = (this.messagesRead + 1) | 0;
     return receiveMessageOnPort(this.placement.port)?.message as ToMachine | undefined;
   };
 }
@@ -77,16 +77,16 @@ const turns = new Turns(wallMs);
 let received = 0;
 
 for (;;) {
-  const rung = Atomics.load(doorbell, 0);
+  const wakeCount = Atomics.load(doorbell, 0);
   for (; received < Atomics.load(placed, 0); received++) {
     turns.add(new PlacedMachine(receiveMessageOnPort(placements)!.message as Placement));
   }
   if (turns.closeEnded()) {
-    // Node frees a closed port, and the messages in it, at the end of a turn of the event loop: after the first of these.
+    // Node frees a closed port and its messages at the end of a turn of the event loop. Two waits span one whole turn.
     await nextTurn();
     await nextTurn();
   }
   turns.runRound();
   Atomics.add(rounds, 0, 1);
-  turns.sleep((timeoutMs) => Atomics.wait(doorbell, 0, rung, timeoutMs));
+  turns.sleep((timeoutMs) => Atomics.wait(doorbell, 0, wakeCount, timeoutMs));
 }

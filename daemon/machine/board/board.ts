@@ -1,13 +1,15 @@
 /**
- * What is around the chip: the ports' power switches and over-current sensors, a pull-up on every other pin, and
- * perhaps an EEPROM.
+ * The board around the chip: the ports' power switches and over-current sensors, a pull-up on every other pin, and
+ * optionally an EEPROM.
  */
 import type { Chip, Silicon } from '../../../chip/chip.js';
 import { type Level, type Pin, PINS } from '../../../chip/gpio.js';
 import { UserError } from '../../../common/errors.js';
 import { Eeprom } from './eeprom.js';
 
-/** A board, and the chip that is fitted. Lists run from port 1. A pin named more than once serves a gang of ports. */
+/**
+ * Describes a board and its chip. Each list starts at port 1. A pin that is named more than once serves ganged ports.
+ */
 export interface Wiring extends Silicon {
   /** The pin that switches each port's power, or 'always'. */
   readonly power: readonly (Pin | 'always')[];
@@ -81,7 +83,8 @@ export class Board {
     const { power, powerLevel, overCurrent, overCurrentLevel } = this.wiring;
     if (overCurrent.includes(pin)) {
       const active = [...this.overloaded].some((port) => overCurrent[port - 1] === pin);
-      return active ? overCurrentLevel : overCurrentLevel ? 0 : 1;
+      const inactiveLevel = overCurrentLevel ? 0 : 1;
+      return active ? overCurrentLevel : inactiveLevel;
     }
     // An active-high switch must stay off while the chip is in reset, so it has no pull-up.
     return power.includes(pin) && powerLevel === 1 ? undefined : 1;

@@ -1,4 +1,4 @@
-/** A 24C02 on P1.0 and P1.1: 256 bytes behind I2C address 0x50. It sees only the wires, whatever moves them. */
+/** A 24C02 EEPROM on P1.0 and P1.1, with 256 bytes at I2C address 0x50. It reacts only to the levels of the wires. */
 import type { Chip } from '../../../chip/chip.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { I2cNode, SDA } from '../../../chip/i2c-node.js';
@@ -9,7 +9,7 @@ const BUS_ADDRESS = 0x50;
 const ERASED = 0xff;
 const WRITE_CYCLES = 5 * CYCLES_PER_MS;
 
-/** What the node is doing for the EEPROM, or did last. */
+/** The step of the I2C protocol that is under way, or was the last. */
 type State =
   | 'receiving START'
   | 'receiving bus address'
@@ -50,14 +50,14 @@ export class Eeprom {
     gpio.changed.listen(() => this.node.look());
   }
 
-  /** It keeps its bytes, and forgets any transfer. */
+  /** The EEPROM keeps its contents, and abandons any transfer. */
   powerOn(): void {
     this.address = this.writingUntilCycle = 0;
     this.page.clear();
     this.node.release();
   }
 
-  /** It is deaf during a write cycle, which is what acknowledge polling finds out. */
+  /** The EEPROM ignores a START during a write cycle, which is what acknowledge polling detects. */
   private start(): void {
     this.page.clear();
     this.node.release();
@@ -66,7 +66,7 @@ export class Eeprom {
     this.node.awaitEndOfStart();
   }
 
-  /** Whole bytes are written even if the STOP cuts another short (Q30). */
+  /** Complete bytes are written even if the STOP interrupts another byte (Q30 in docs/chip.md). */
   private stop(): void {
     if (!this.node.awaitsByte && this.chip.readings['eeprom-cut-write-lost']) this.page.clear();
     if (this.page.size > 0) this.writingUntilCycle = this.chip.clock.now + WRITE_CYCLES;
@@ -75,7 +75,7 @@ export class Eeprom {
     this.node.release();
   }
 
-  /** The node has done what the state names. If it is given nothing more to do, it waits for the next START. */
+  /** Called when the current step has ended. If no further step is started, the node waits for the next START. */
   private step(): void {
     const { received, acknowledged } = this.node;
     switch (this.state) {

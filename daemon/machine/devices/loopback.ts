@@ -4,7 +4,7 @@ import { ScriptedDevice } from './scripted.js';
 
 const CdcRequest = { SET_LINE_CODING: 0x20, GET_LINE_CODING: 0x21, SET_CONTROL_LINE_STATE: 0x22 } as const;
 const Endpoint = { OUT: 0x01, IN: 0x81, NOTIFY: 0x82 } as const;
-/** With this much unread, it NAKs the writer. */
+/** With this many bytes unread, the device NAKs further writes. */
 const BUFFER_BYTES = 64 * 1024;
 
 // prettier-ignore

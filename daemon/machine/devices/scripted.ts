@@ -1,4 +1,4 @@
-/** A device made of a few functions. It answers the standard requests itself, from an outline of its descriptors. */
+/** A device defined by a few callbacks. It answers the standard requests itself, from an outline of its descriptors. */
 import { buildConfiguration, buildDevice, buildString, type DeviceOutline } from '../../../descriptors/build.js';
 import {
   DescriptorType,
@@ -46,7 +46,6 @@ interface Job {
 
 export class ScriptedDevice implements Peripheral {
   readonly speed: 'low' | 'full';
-  /** Its device descriptor. */
   readonly descriptor: Uint8Array;
   readonly configurations: readonly Uint8Array[];
   private configured = false;
@@ -58,7 +57,7 @@ export class ScriptedDevice implements Peripheral {
     this.configurations = [buildConfiguration(script)];
   }
 
-  /** Whether it has NAKed a transfer that is still there. */
+  /** Whether a transfer that the device has NAKed is still pending. */
   get waiting(): boolean {
     return [...this.queues.values()].some((queue) => queue.length > 0);
   }
@@ -80,7 +79,7 @@ export class ScriptedDevice implements Peripheral {
     };
   }
 
-  /** Asks the script again about the transfers that it NAKed. Any other transfer has that effect too. */
+  /** Asks the script again about the transfers that it NAKed. This also happens whenever a transfer is submitted. */
   retry(): void {
     for (let progress = true; progress;) {
       progress = false;

@@ -1,8 +1,8 @@
 /**
- * Tells the placeholder's requests from the device's. Linux keeps the placeholder after the port's device has taken
- * the lane over, and sends the requests of both down it, with nothing to say whose they are. So this goes by what they
- * ask, and by what the host has done to the hub's port. The order of requests is that of `hub_port_init` and
- * `usb_reset_and_verify_device` in Linux's hub.c.
+ * Routes the control requests on a lane (the connection for one port) to the placeholder or to the port's device.
+ * Linux keeps the placeholder after the device has taken the lane over, and nothing in a request says which of the
+ * two it is for. So the choice depends on the request, and on what the host has done to the hub's port. The order of
+ * requests is that of `hub_port_init` and `usb_reset_and_verify_device` in Linux's hub.c.
  *
  * An enumeration makes an opening read of the device descriptor, and then reads all 18 bytes. With no reset of the
  * hub's port before them, those two reads have three possible causes:
@@ -41,10 +41,10 @@ import { CONFIGURATION_VALUE_OFFSET, PLACEHOLDER_CONFIGURATION, PLACEHOLDER_IDEN
 
 const DEVICE_BYTES = 18;
 const CONFIGURATION_HEADER_BYTES = 9;
-/** The first read after a reset, of which Linux uses only bMaxPacketSize0: in its new scheme, and in its old. */
+/** The lengths of an opening read, in Linux's new and old enumeration schemes. Linux uses only its bMaxPacketSize0. */
 const OPENING_BYTES = [64, 8];
 const PACKET_SIZE_OFFSET = 7;
-/** Linux takes over 100 ms to reset a root port, so a read that follows another within this has no such reset before it. */
+/** Linux takes over 100 ms to reset a root port, so two reads within this time have no such reset between them. */
 const ROOT_RESET_CYCLES = 20 * CYCLES_PER_MS;
 
 /**
@@ -56,42 +56,46 @@ const ROOT_RESET_CYCLES = 20 * CYCLES_PER_MS;
  */
 type Step = 'none' | 'addressed' | 'opened' | 'opened placeholder' | 'read placeholder';
 
-export interface SorterOwner {
+export interface DemultiplexerOwner {
   /** Whether the hub's port is enabled and awake. The host asks the device nothing otherwise. */
   reachable(): boolean;
   /** Logs who has answered a request that could have been meant for either. */
-  tell(text: string): void;
+  log(text: string): void;
 }
 
 export class ControlDemultiplexer {
   private openingBytes: number | undefined;
   private step: Step = 'none';
   private stepCycle = 0;
-  /** The device has given an answer at which Linux, if it was resetting the placeholder, enumerates it anew. */
+  /**
+   * The device has given an answer that makes Linux enumerate the root port again, if it was resetting the placeholder.
+   */
   private mismatched = false;
   private readonly pauseEnds: Alarm;
-  private toldOfDevice = false;
-  /** From a reset of the hub's port until the whole device descriptor is read. Linux resets nothing else meanwhile. */
+  private loggedDeviceAnswer = false;
+  /**
+   * True from a reset of the hub's port until the whole device descriptor is read. Linux resets nothing else meanwhile.
+   */
   private addressing = false;
   private sharesConfigurationValue = false;
-  /** A SET_CONFIGURATION(0) has been acknowledged, and it is not yet known whose it was. */
+  /** A SET_CONFIGURATION(0) has been acknowledged, and it is not yet known which of the two it was for. */
   private unconfiguring = false;
 
   constructor(
     private readonly placeholder: Device,
     private readonly device: Device,
-    private readonly owner: SorterOwner,
+    private readonly owner: DemultiplexerOwner,
     private readonly clock: Clock,
   ) {
     this.pauseEnds = clock.alarm(() => this.forget());
   }
 
-  /** For while the placeholder has the lane to itself, which shows how this host begins an enumeration. */
+  /** Handles a request before the device has claimed the lane, and learns the length of this host's opening read. */
   submitAlone(transfer: Transfer, done: Done): Unlink {
     if (asksFor(transfer.setup, DescriptorType.DEVICE)) {
       this.openingBytes ??= OPENING_BYTES.find((bytes) => bytes === transfer.length) ?? OPENING_BYTES[0];
       // The device may claim the lane before the host has read the placeholder's configuration.
-      this.take('read placeholder');
+      this.enterStep('read placeholder');
     }
     if (asksFor(transfer.setup, DescriptorType.CONFIGURATION)) return this.readOwnConfiguration(transfer, done);
     return this.placeholder.submit(transfer, done);
@@ -103,7 +107,7 @@ export class ControlDemultiplexer {
     const asks = (request: number): boolean => isRequest(setup, DIRECTION_IN, request);
     if (asks(Request.GET_DESCRIPTOR)) return this.device.submit(transfer, done);
     if (isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION)) return this.configure(transfer, setup, done);
-    // Linux asks this of whatever it wakes, and resets what does not answer.
+    // Linux sends GET_STATUS to any device that it resumes, and resets one that does not answer.
     if (asks(Request.GET_STATUS))
       return (this.owner.reachable() ? this.device : this.placeholder).submit(transfer, done);
     if (asks(Request.GET_CONFIGURATION) && this.unconfiguring) {
@@ -125,7 +129,7 @@ export class ControlDemultiplexer {
     this.pauseEnds.cancel();
   }
 
-  /** A driver is at work, so the host has not unconfigured the device. */
+  /** Called when a driver uses the device, which shows that an earlier SET_CONFIGURATION(0) was not for it. */
   noteUse(): void {
     this.unconfiguring = false;
   }
@@ -139,35 +143,33 @@ export class ControlDemultiplexer {
     } else if (length === (this.openingBytes ?? OPENING_BYTES[0])) {
       return this.open(transfer, done);
     } else if (length === DEVICE_BYTES && this.step === 'opened placeholder') {
-      this.take('read placeholder');
+      this.enterStep('read placeholder');
       this.mismatched = false;
-      this.owner.tell('the host seems to be enumerating the placeholder again, so that answers in place of the device');
+      this.owner.log('the host seems to be enumerating the placeholder again, so that answers in place of the device');
       return this.placeholder.submit(transfer, done);
     } else if (length === DEVICE_BYTES && this.step === 'opened') {
-      this.take('none');
+      this.enterStep('none');
       this.mismatched = true;
-      if (!this.toldOfDevice) {
-        this.owner.tell(
-          'an enumeration with no reset of the port may be meant for the placeholder; the device answers',
-        );
+      if (!this.loggedDeviceAnswer) {
+        this.owner.log('an enumeration with no reset of the port may be meant for the placeholder; the device answers');
       }
-      this.toldOfDevice = true;
+      this.loggedDeviceAnswer = true;
     } else if (this.step === 'addressed') {
       this.step = 'none';
     }
     return this.device.submit(transfer, done);
   }
 
-  /** Linux uses only the packet size in this answer, and takes any when it enumerates. So the device can always give it. */
+  /** Handles an opening read. Linux uses only its packet size, and accepts any, so the device may answer for both. */
   private open(transfer: Transfer, done: Done): Unlink {
     if (!this.owner.reachable()) {
-      this.take('opened placeholder');
+      this.enterStep('opened placeholder');
       return this.placeholder.submit(transfer, done);
     }
     const startsAnew = this.mismatched && this.clock.now - this.stepCycle >= ROOT_RESET_CYCLES;
-    this.take(startsAnew || this.step === 'opened placeholder' ? 'opened placeholder' : 'opened');
+    this.enterStep(startsAnew || this.step === 'opened placeholder' ? 'opened placeholder' : 'opened');
     return this.device.submit(transfer, (result) => {
-      // Newer kernels end a reset here already, if the packet size has changed.
+      // Newer kernels abandon a reset at this point if the packet size has changed.
       const packetSize = result.status === Status.Ok ? result.data.at(PACKET_SIZE_OFFSET) : undefined;
       this.mismatched ||= packetSize !== undefined && packetSize !== PLACEHOLDER_IDENTITY.descriptor.bMaxPacketSize0;
       done(result);
@@ -187,13 +189,13 @@ export class ControlDemultiplexer {
   /** The whole configuration is the last descriptor that the host reads of the placeholder. */
   private readOwnConfiguration(transfer: Transfer, done: Done): Unlink {
     if (transfer.length > CONFIGURATION_HEADER_BYTES) this.forget();
-    else this.take('read placeholder');
+    else this.enterStep('read placeholder');
     return this.placeholder.submit(transfer, done);
   }
 
   /**
-   * SET_CONFIGURATION(0) is the same for both, and would stop a device in the midst of its work. So it is held back
-   * until the host configures the device again. A host that did mean the device has no use for it until then.
+   * SET_CONFIGURATION(0) looks the same for both, and would stop a device that is in use. So it is deferred until the
+   * host configures the device again. If the host did mean the device, it does not use the device in between.
    */
   private configure(transfer: Transfer, { wValue }: Setup, done: Done): Unlink {
     if (wValue === 0) {
@@ -211,7 +213,7 @@ export class ControlDemultiplexer {
     return this.device.submit(transfer, done);
   }
 
-  private take(step: Step): void {
+  private enterStep(step: Step): void {
     this.step = step;
     this.stepCycle = this.clock.now;
     this.pauseEnds.after(PAUSE_CYCLES);

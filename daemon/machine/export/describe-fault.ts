@@ -1,4 +1,4 @@
-/** A fault in words, for the status, the monitor and the log. */
+/** Describes an injected fault in words, for the status, the monitor and the log. */
 import { isTransferFault, type TransferFault } from '../ports/transfer-fault.js';
 import type { Fault } from './faults.js';
 

@@ -24,7 +24,7 @@ import type { Machine } from '../machine.js';
 import { EMBEDDED_PORT, type PortEvent } from '../ports/port.js';
 
 const { PORT_CONNECTION, PORT_ENABLE, PORT_POWER, PORT_RESET, PORT_SUSPEND } = PortFeature;
-const SIGNS_OF_A_DEVICE = (1 << PORT_CONNECTION) | (1 << PORT_ENABLE) | (1 << PORT_SUSPEND);
+const DEVICE_PRESENT_BITS = (1 << PORT_CONNECTION) | (1 << PORT_ENABLE) | (1 << PORT_SUSPEND);
 
 const GET_STATUS = getPortStatus(EMBEDDED_PORT);
 const POWER_ON = setPortFeature(EMBEDDED_PORT, PORT_POWER);
@@ -46,13 +46,13 @@ function matches(setup: Setup | undefined, { bmRequestType, bRequest, wValue, wI
 export class EmbeddedPort implements Device {
   readonly number = EMBEDDED_PORT;
   readonly events = new Signal<PortEvent>();
-  /** The host has taken the port's power away. */
+  /** The host has switched the port's power off. */
   readonly switchedOff = new Signal();
   private visible = false;
   private enabled = false;
   private suspended = false;
   private addressing = false;
-  /** Whether the host wants the port to have power. */
+  /** Whether the host has asked for the port to be powered. */
   private powered = false;
 
   constructor(private readonly machine: Machine) {}
@@ -66,7 +66,7 @@ export class EmbeddedPort implements Device {
     return this.enabled && !this.suspended;
   }
 
-  /** A USB/IP host never sends SET_ADDRESS, so the first transfer after a reset is preceded by one. */
+  /** Sends a SET_ADDRESS before the first transfer after a reset, because a USB/IP host never does. */
   submit(transfer: Transfer, done: Done): Unlink {
     if (this.machine.embedded.address === 0 && !this.addressing) {
       this.addressing = true;
@@ -77,15 +77,16 @@ export class EmbeddedPort implements Device {
   }
 
   /**
-   * The function cannot be unplugged, yet the host must not see it while it has no lane. So until then it is hidden,
-   * and each time that changes, firmware is asked to power the port off and on, which has it report a connection.
+   * Shows or hides the function. It cannot be unplugged, but the host must not see it while it has no lane (its USB/IP
+   * connection). At each change the firmware is asked to power the port off and on, so that it reports a new
+   * connection.
    */
   show(visible: boolean): void {
     if (visible === this.visible) return;
     this.visible = visible;
     this.setEnabled(false);
     if (!this.powered) return;
-    // Queued together, so that no request of the host's finds the port off, and no suspend leaves it so.
+    // Both are queued at once, so that neither a host's request nor a suspend can come while the port is off.
     for (const setup of [POWER_OFF, POWER_ON]) this.machine.device.submit(controlTransfer(setup), () => {});
   }
 
@@ -93,7 +94,9 @@ export class EmbeddedPort implements Device {
     this.powered = this.enabled = false;
   }
 
-  /** Follows a request of the host's that the hub has answered. Returns the answer as the host may see it. */
+  /**
+   * Tracks a request that the hub has answered. Returns the answer for the host, without the function if it is hidden.
+   */
   observe({ setup }: Transfer, result: Result): Result {
     if (result.status !== Status.Ok) return result;
     if (matches(setup, RESET)) {
@@ -108,7 +111,7 @@ export class EmbeddedPort implements Device {
     if (turnsOff) this.switchedOff.emit();
     if (matches(setup, SUSPEND)) this.suspended = true;
     if (!matches(setup, GET_STATUS)) return result;
-    const data = result.data.map((byte, at) => (at === 0 && !this.visible ? byte & ~SIGNS_OF_A_DEVICE : byte));
+    const data = result.data.map((byte, at) => (at === 0 && !this.visible ? byte & ~DEVICE_PRESENT_BITS : byte));
     const status = parsePortStatus(data);
     this.suspended = status.includes('PORT_SUSPEND');
     this.setEnabled(status.includes('PORT_ENABLE'));

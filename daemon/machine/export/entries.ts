@@ -1,6 +1,6 @@
 /**
- * What a recording is made of: all that crosses an exported machine's boundary. These are stored, as docs/recording-format.md
- * describes them, so none may change its meaning. They say nothing of how an exported machine works inside.
+ * The entries of a recording: every input and output of an exported machine. They are stored in the format of
+ * docs/recording-format.md, so none may change its meaning. They do not depend on how the machine works inside.
  */
 import type { Peripheral, Result, Transfer } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -9,16 +9,16 @@ import type { Edit } from '../../../chip/edit.js';
 import type { Refusal } from './attachment.js';
 import type { Fault } from './faults.js';
 
-/** Counts the changes to what a machine makes of the same inputs, such as what a lane answers by itself. */
+/** Increased whenever a machine responds differently to the same inputs, as when a placeholder's answers change. */
 export const REVISION = 1;
 
-/** A new machine gets its power. Connections and requests are numbered anew. */
+/** A new machine is powered on. The numbering of connections and requests starts again. */
 export interface Start {
   readonly type: 'start';
   readonly firmware: Firmware;
   readonly board: Wiring;
   readonly keepRemoteWakeup: boolean;
-  /** Absent in a recording from before the first such change. */
+  /** Absent in recordings from before revision 1. */
   readonly revision?: number;
 }
 
@@ -34,7 +34,7 @@ export type Input =
   | { readonly type: 'fault'; readonly fault: Fault }
   | { readonly type: 'power-cycle' }
   | { readonly type: 'edit'; readonly edit: Edit }
-  /** A debugger's own transfer, and the end of all that it has sent. */
+  /** `send` is a transfer from a debugger, and `unsend` cancels all of those that are pending. */
   | { readonly type: 'send'; readonly toFunction: boolean; readonly transfer: Transfer }
   | { readonly type: 'unsend' };
 
@@ -42,9 +42,9 @@ export type Input =
 export interface Reply {
   readonly type: 'reply';
   readonly port: number;
-  /** Absent if the exported machine made the transfer up. */
+  /** Absent if the exported machine made the transfer itself, and not for a host. */
   readonly request?: number;
-  /** The device had been asked to give the transfer back. */
+  /** The transfer had been unlinked. */
   readonly cancelled?: true;
   readonly result: Result;
 }
@@ -53,14 +53,14 @@ export interface Reply {
 export type Output =
   | { readonly type: 'attached'; readonly connection: number; readonly outcome: 'granted' | Refusal }
   | { readonly type: 'dropped'; readonly connection: number; readonly reason: string }
-  /** If it is `relayed`, its data is that of the last reply to the request, and is left out. */
+  /** A `relayed` answer is stored without its data, which is the same as in the last reply to the request. */
   | { readonly type: 'answer'; readonly request: number; readonly relayed?: true; readonly result: Result };
 
-/** How an input found the machine. */
+/** The machine's state when an input arrived. */
 export interface Circumstances {
-  /** It had yet to do what was due in that cycle. */
+  /** The machine had not yet run the events that were due in that cycle. */
   readonly early?: true;
-  /** A debugger had stopped it. */
+  /** A debugger had stopped the machine. */
   readonly held?: true;
 }
 
@@ -70,6 +70,6 @@ export type Entry = { readonly cycle: number } & (
   | Output
   /** The machine has run this far. */
   | { readonly type: 'time' }
-  /** With a reason, the hub went on and the recording could not. */
+  /** `reason` is present if the recording had to end while the hub kept running. */
   | { readonly type: 'end'; readonly reason?: string }
 );

@@ -1,4 +1,4 @@
-/** The firmware as a USB/IP host gets it, with what makes up for the signals that USB/IP does not carry. */
+/** The firmware as a USB/IP host sees it. This adapter makes up for the bus signals that USB/IP does not carry. */
 import { HUB_CLASS, isPortReset } from '../../../descriptors/hub.js';
 import { setAddress } from '../../../descriptors/setup.js';
 import {
@@ -24,13 +24,13 @@ export class ExportedFirmware implements Device {
     private readonly machine: Machine,
     private readonly identity: Identity,
     private readonly hidesRemoteWakeup: boolean,
-    /** That of a compound device. */
+    /** Port 5, if the firmware is a compound device. */
     private readonly embedded: EmbeddedPort | undefined,
   ) {}
 
   submit(transfer: Transfer, done: Done): Unlink {
     const { bus, device, ports } = this.machine;
-    // No host sends a request down a suspended bus without resuming it.
+    // A real host resumes a suspended bus before it sends a request.
     if (transfer.setup) bus.resume();
     if (isPortReset(transfer.setup) && !isHub(this.identity)) return this.reset(transfer, done);
     const end = this.hidesRemoteWakeup ? hidingRemoteWakeup(transfer, done) : done;
@@ -39,7 +39,7 @@ export class ExportedFirmware implements Device {
     );
   }
 
-  /** This is how a client asks an exporter for a bus reset. Later requests queue behind the SET_ADDRESS. */
+  /** Resets the bus, which a USB/IP client asks for with a port reset request. Later requests wait for SET_ADDRESS. */
   private reset(transfer: Transfer, done: Done): Unlink {
     const { bus, device } = this.machine;
     const { address } = device;

@@ -1,4 +1,7 @@
-/** A machine on offer: it keeps the firmware ready for a host, and joins the host's connections to it. */
+/**
+ * A machine that is exported over USB/IP. It keeps the firmware enumerated, and joins a host's connections to it: one
+ * for the firmware, and for a hub one more for each port's device, which is called a lane.
+ */
 import { PORT_COUNT } from '../../../chip/hub.js';
 import { Signal } from '../../../common/signal.js';
 import type { Device, Peripheral } from '../../../descriptors/transfer.js';
@@ -33,7 +36,7 @@ export class ExportedMachine {
   readonly lanes: Lanes;
   readonly meter: LoadMeter;
   readonly faults: Faults;
-  /** All that comes from outside must pass it. */
+  /** Every input must pass through the recorder. */
   readonly recorder: Recorder;
   readonly notices = new Signal<Notice>();
   readonly resets = { bus: 0, watchdog: 0 };
@@ -53,11 +56,15 @@ export class ExportedMachine {
     }
     this.recorder = new Recorder(this.machine, this.notices, settings.keepRemoteWakeup);
     this.meter = new LoadMeter(this.machine.scheduler);
-    chip.power.changed.listen(() => chip.power.state === 'resetting' && this.resets.watchdog++);
-    chip.upstream.resetBegan.listen(() => bus.state === 'resetting' && this.resets.bus++);
+    chip.power.changed.listen(() => {
+      if (chip.power.state === 'resetting') this.resets.watchdog++;
+    });
+    chip.upstream.resetBegan.listen(() => {
+      if (bus.state === 'resetting') this.resets.bus++;
+    });
   }
 
-  /** Whether a host has any connection, and so can tell the time. */
+  /** Whether a host has any connection, and so could notice the machine's timing. */
   get watched(): boolean {
     return this.lifecycle.stage.name === 'attached' || this.lanes.count > 0;
   }
@@ -77,17 +84,17 @@ export class ExportedMachine {
     this.faults.inject(fault);
   }
 
-  /** Takes the chip's power away for a moment. */
+  /** Switches the chip off and on. */
   powerCycle(): void {
     this.recorder.input({ type: 'power-cycle' });
-    this.faults.endPassing();
+    this.faults.endTransient();
     this.lifecycle.powerCycle();
   }
 
   private *grant(lane: number, drop: Drop): Task<Grant> {
     const outcome = yield* this.lifecycle.settle();
     if ('failure' in outcome) {
-      // Firmware that is broken has been logged as such.
+      // The failure of broken firmware has been logged already.
       if (this.lifecycle.stage.name !== 'broken') this.notices.emit({ level: 'warn', text: outcome.failure });
       return 'failed';
     }
@@ -95,8 +102,8 @@ export class ExportedMachine {
     if (lane > 0) return lane <= laneCount(identity) ? this.lanes.attach(lane, drop) : 'unknown';
     const detach = this.lifecycle.attach(drop);
     if (!detach) return 'busy';
-    if (isHub(identity)) this.lanes.hostCame(laneCount(identity));
-    return { identity, device: this.lanes.overhearing(this.exported(identity)), detach };
+    if (isHub(identity)) this.lanes.hostAttached(laneCount(identity));
+    return { identity, device: this.lanes.watchingResets(this.exported(identity)), detach };
   }
 
   private exported(identity: Identity): Device {

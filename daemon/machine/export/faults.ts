@@ -1,4 +1,4 @@
-/** Faults on demand, for those who test host drivers. Each acts on the board or the wires, and firmware does the rest. */
+/** Injects faults, for testing host drivers. Each acts on the board or the wires, and firmware reacts by itself. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Pin } from '../../../chip/gpio.js';
 import { type Line, lineK } from '../../../chip/line.js';
@@ -17,13 +17,13 @@ export type Fault =
   | { readonly kind: 'pin'; readonly pin: Pin; readonly level: 'low' | 'high' | 'release' }
   | { readonly kind: 'suspend' | 'resume' | 'clear' };
 
-/** Over two frames, so that it is sure to cross the end of one. */
+/** Babble lasts for two frames, so that it is sure to cross the end of one. */
 const BABBLE_MS = 2;
 /** A device signals resume for 1 to 15 ms (USB 1.1, 7.1.7.5). */
 const WAKE_MS = 5;
 
 export class Faults {
-  /** What is being played on each port's lines, by its number. */
+  /** By port number, the function that cancels the sequence being driven on the port's lines. */
   private readonly playing = new Map<number, Cancel>();
   private readonly heldPins = new Set<Pin>();
 
@@ -71,15 +71,15 @@ export class Faults {
     }
   }
 
-  /** Ends those that would have ended by themselves. */
-  endPassing(): void {
+  /** Ends the transient faults: babble, wake, bounce and suspend. */
+  endTransient(): void {
     for (const port of this.machine.ports) this.play(port, []);
     this.lifecycle.setSuspended(false);
   }
 
   private clear(): void {
     const { board, ports } = this.machine;
-    this.endPassing();
+    this.endTransient();
     for (const port of ports) {
       port.repeater.injector.clear();
       board.setOverloaded(port.number, false);
@@ -107,5 +107,5 @@ export class Faults {
   }
 }
 
-/** What a device makes of its lines, if not idle, and for how long. */
+/** The state to which a device drives its lines (undefined is idle), and for how long. */
 type Step = readonly [line: Line | undefined, ms: number];

@@ -1,6 +1,7 @@
 /**
- * A lane: the connection that carries one port's device. No address travels in USB/IP, and Linux sends a device on hub
- * port N down the connection of root port N, whatever is there. docs/forwarding.md has the whole story.
+ * A lane is the USB/IP connection that carries one port's device. USB/IP has no device addresses, and Linux sends the
+ * traffic for hub port N down the connection of root port N, whatever is attached there. Until a device takes it over,
+ * a lane shows a placeholder device. docs/forwarding.md explains the states and their time limits.
  */
 import { type Alarm, type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Signal } from '../../../common/signal.js';
@@ -12,7 +13,7 @@ import { placeholder } from './placeholder.js';
 import { hidingRemoteWakeup } from './remote-wakeup.js';
 import { ControlDemultiplexer } from './control-demultiplexer.js';
 
-/** The placeholder must be configured within this of the last request to any placeholder that is not. */
+/** A lane whose placeholder is unconfigured closes after this long with no request to any unconfigured placeholder. */
 const ENUMERATION_CYCLES = 4 * REQUEST_CYCLES;
 
 /**
@@ -23,12 +24,14 @@ const ENUMERATION_CYCLES = 4 * REQUEST_CYCLES;
  */
 export type Absence = 'unplugged' | 'off' | 'waiting';
 
-/** Stock usbip fails while a lane's last device is gone from the host, so the lane closes. This outlasts a power cycle. */
+/** Stock usbip fails while a lane's device is gone from the host, so the lane closes. A power cycle takes less time. */
 const AWAY_CYCLES = 5000 * CYCLES_PER_MS;
-/** Each is a multiple of AWAY_CYCLES, which is how often the cause is looked at. */
+/**
+ * How long a lane stays open for each cause. The cause is checked every AWAY_CYCLES, so these are multiples of that.
+ */
 const ABSENCE_CYCLES: Record<Absence, number> = {
   unplugged: AWAY_CYCLES,
-  // The request that ends it may be slow.
+  // The request that switches the port on again may be slow.
   off: AWAY_CYCLES + REQUEST_CYCLES,
   // Linux serves one port at a time, and may have four other devices to enumerate first, with 15 requests each.
   waiting: 4 * 15 * REQUEST_CYCLES,
@@ -37,13 +40,13 @@ const ABSENCE_CYCLES: Record<Absence, number> = {
 /**
  * - enumerating: the placeholder, not configured.
  * - ready: the placeholder, configured. The port may have its device now.
- * - claimed: the port has been reset, and the lane is its device's for good, but for what the control demultiplexer finds.
- * - guarded: that reset enabled the port, so the host must speak on this lane next.
- * - live: it has.
+ * - claimed: the port has been reset, and the lane now belongs to its device, except for the placeholder's requests.
+ * - guarded: that reset enabled the port, so the host's next request must come on this lane.
+ * - live: that request has come.
  */
 export type LaneState = 'enumerating' | 'ready' | 'claimed' | 'guarded' | 'live';
 
-/** The far end of a lane. */
+/** The hub port that a lane leads to. */
 export interface LanePort {
   readonly number: number;
   readonly events: Signal<PortEvent>;
@@ -54,13 +57,13 @@ export interface LanePort {
 }
 
 export interface LaneOwner {
-  /** A device's offer of remote wake-up has been hidden. Without this, none is. */
-  readonly hidWakeup?: () => void;
+  /** Called when a device's remote wake-up bit has been hidden. If this is absent, the bit is not hidden. */
+  readonly onWakeupHidden?: () => void;
   absence(): Absence;
   /** Logs a line about the port. */
-  tell(text: string): void;
-  /** The host has asked something of the placeholder, which is not configured yet. */
-  enumerationWentOn(): void;
+  log(text: string): void;
+  /** The host has sent a request to the placeholder, which is not configured yet. */
+  enumerationProgressed(): void;
   /** `ready` has changed. */
   readyChanged(): void;
   /** The lane must be closed, and its port's device disconnected, at once. */
@@ -70,7 +73,7 @@ export interface LaneOwner {
 export class Lane implements Device {
   state: LaneState = 'enumerating';
   private readonly demultiplexer: ControlDemultiplexer;
-  /** What arrived was how an enumeration begins, and so no stray request for the placeholder. */
+  /** The host has read the device descriptor on this lane, which proves that the lane is on the right root port. */
   private proven = false;
   /** Set while the lane is guarded and the host has acknowledged the reset. */
   private readonly guard: Alarm;
@@ -88,7 +91,7 @@ export class Lane implements Device {
     this.demultiplexer = new ControlDemultiplexer(
       placeholder((configured) => this.configured(configured)),
       { submit: (transfer, done) => this.forward(transfer, done) },
-      { reachable: () => port.reachable, tell: (text) => owner.tell(text) },
+      { reachable: () => port.reachable, log: (text) => owner.log(text) },
       clock,
     );
     this.guard = clock.alarm(() => this.misplaced());
@@ -108,14 +111,16 @@ export class Lane implements Device {
   }
 
   submit(transfer: Transfer, done: Done): Unlink {
-    if (!this.ready) this.owner.enumerationWentOn();
+    if (!this.ready) this.owner.enumerationProgressed();
     if (!this.claimed) return this.demultiplexer.submitAlone(transfer, done);
     if (transfer.setup) return this.demultiplexer.submit(transfer, transfer.setup, done);
     this.demultiplexer.noteUse();
     return this.forward(transfer, done);
   }
 
-  /** Linux enumerates one placeholder at a time, so work on any of them shows that the turn of this one will come. */
+  /**
+   * Restarts the timeout. Linux enumerates placeholders one at a time, so work on any shows that this one's will come.
+   */
   extendEnumeration(): void {
     if (!this.ready) this.unconfigured.after(ENUMERATION_CYCLES);
   }
@@ -148,8 +153,8 @@ export class Lane implements Device {
       this.guard.cancel();
     }
     this.proven ||= this.state === 'live' && asksFor(transfer.setup, DescriptorType.DEVICE);
-    const { hidWakeup } = this.owner;
-    return this.device.submit(transfer, hidWakeup ? hidingRemoteWakeup(transfer, done, hidWakeup) : done);
+    const { onWakeupHidden } = this.owner;
+    return this.device.submit(transfer, onWakeupHidden ? hidingRemoteWakeup(transfer, done, onWakeupHidden) : done);
   }
 
   private configured(configured: boolean): void {

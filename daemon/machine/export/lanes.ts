@@ -1,4 +1,7 @@
-/** A hub's lanes, and the rule that joins them to its ports: a device comes to a port only while its lane is ready. */
+/**
+ * Manages a hub's lanes, which are the USB/IP connections for its ports' devices. A device is plugged into its port
+ * only while the port's lane is ready.
+ */
 import { type Alarm, CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Signal } from '../../../common/signal.js';
 import { clearPortFeature, PortFeature } from '../../../descriptors/hub.js';
@@ -11,23 +14,25 @@ import { EmbeddedPort } from './embedded-port.js';
 import { type Absence, Lane, type LaneState } from './lane.js';
 import { PLACEHOLDER_IDENTITY } from './placeholder.js';
 
-/** A host that watches its lanes has attached a new one within this of a close. */
+/** `m8hub attach --watch` replaces a closed lane within this time. */
 const RENEWAL_CYCLES = 5000 * CYCLES_PER_MS;
 const ACKNOWLEDGE_RESET = clearPortFeature(0, PortFeature.C_PORT_RESET);
 
 export class Lanes {
   readonly embedded: EmbeddedPort;
-  /** Both by port number. */
+  /** Both maps are indexed by port number. */
   private readonly lanes = new Map<number, { lane: Lane; drop: Drop }>();
   private readonly offered = new Map<number, Peripheral | undefined>();
-  /** The ports of which this host needs no telling that they lack a lane. Undefined without a host. */
-  private explained: Set<number> | undefined;
+  /** The ports whose missing lane has been logged for this host. Undefined while there is no host. */
+  private warned: Set<number> | undefined;
   /**
-   * The ports that are disabled with their device on them, as after "safely remove". Such a device stays without a
-   * lane, since the host would take its going and coming for a new plug-in, and enable the port again.
+   * The ports that are disabled with their device still on them, as after "safely remove". Such a device stays plugged
+   * in when its lane closes. Otherwise the host would see a new connection later, and enable the port again.
    */
   private readonly parked = new Set<number>();
-  /** By port number. One is set while the host may still be renewing that port's lane, and needs no advice. */
+  /**
+   * By port number. An alarm is set while the host may still be renewing the lane, so that no warning is logged yet.
+   */
   private readonly renewals = new Map<number, Alarm>();
 
   constructor(
@@ -37,7 +42,7 @@ export class Lanes {
   ) {
     this.embedded = new EmbeddedPort(machine);
     for (let number = 1; number <= EMBEDDED_PORT; number++) {
-      const renewal = machine.chip.clock.alarm(() => this.explain(number));
+      const renewal = machine.chip.clock.alarm(() => this.warnOfMissingLane(number));
       this.renewals.set(number, renewal);
       const port = this.portOf(number);
       port.events.listen((event) => {
@@ -62,19 +67,18 @@ export class Lanes {
   attach(port: number, drop: Drop): Attachment | 'busy' {
     if (this.lanes.has(port)) return 'busy';
     const device = this.machine.ports.at(port - 1)?.repeater ?? this.embedded;
-    const tell = (text: string): void => this.notices.emit({ level: 'info', text: `port ${port}: ${text}` });
-    let told = false;
+    const log = (text: string): void => this.notices.emit({ level: 'info', text: `port ${port}: ${text}` });
+    let loggedWakeup = false;
+    const onWakeupHidden = (): void => {
+      if (!loggedWakeup)
+        log('hiding remote wake-up from the host, which would suspend the device and not hear it again');
+      loggedWakeup = true;
+    };
     const lane = new Lane(this.portOf(port), device, this.machine.chip.clock, {
-      hidWakeup: this.keepRemoteWakeup
-        ? undefined
-        : () => {
-            if (!told)
-              tell('hiding remote wake-up from the host, which would suspend the device and not hear it again');
-            told = true;
-          },
-      tell,
+      onWakeupHidden: this.keepRemoteWakeup ? undefined : onWakeupHidden,
+      log,
       absence: () => this.absenceOf(port),
-      enumerationWentOn: () => {
+      enumerationProgressed: () => {
         for (const each of this.lanes.values()) each.lane.extendEnumeration();
       },
       readyChanged: () => this.connect(port),
@@ -91,17 +95,17 @@ export class Lanes {
     return { identity: PLACEHOLDER_IDENTITY, device: lane, detach };
   }
 
-  /** The device that is to be on a port, if any. */
+  /** Sets or removes a port's device. It is plugged in once the port's lane is ready. */
   offer(port: number, peripheral: Peripheral | undefined): void {
     this.offered.set(port, peripheral);
     this.parked.delete(port);
-    this.explained?.delete(port);
+    this.warned?.delete(port);
     this.connect(port);
     this.lanes.get(port)?.lane.deviceChanged();
   }
 
   /** Returns the hub, wrapped so that each lane learns when the host acknowledges a reset of its port. */
-  overhearing(hub: Device): Device {
+  watchingResets(hub: Device): Device {
     return {
       submit: (transfer, done) => {
         const { setup } = transfer;
@@ -111,8 +115,8 @@ export class Lanes {
     };
   }
 
-  hostCame(laneCount: number): void {
-    this.explained = new Set();
+  hostAttached(laneCount: number): void {
+    this.warned = new Set();
     for (const renewal of this.renewals.values()) renewal.cancel();
     if (this.lanes.size === 0 && laneCount < EMBEDDED_PORT && ![...this.offered.values()].some(Boolean)) {
       const text = 'the host has attached no lanes, so the ports will stay empty';
@@ -122,8 +126,8 @@ export class Lanes {
   }
 
   hostLeft(): void {
-    if (!this.explained) return;
-    this.explained = undefined;
+    if (!this.warned) return;
+    this.warned = undefined;
     this.embedded.hostLeft();
     for (const port of [...this.lanes.keys()]) this.drop(port, 'its hub was detached');
     for (const port of this.parked) this.unpark(port);
@@ -155,7 +159,7 @@ export class Lanes {
     this.lanes.get(port)?.lane.close();
     this.lanes.delete(port);
     this.renewals.get(port)?.after(RENEWAL_CYCLES);
-    this.explained?.delete(port);
+    this.warned?.delete(port);
     this.connect(port);
   }
 
@@ -167,14 +171,14 @@ export class Lanes {
     if (!port) this.embedded.show(ready);
     else if (!ready || !offered) port.unplug();
     else if (offered !== port.peripheral) port.plug(offered);
-    this.explain(number);
+    this.warnOfMissingLane(number);
   }
 
-  /** Tells the user, once, that only the lack of a lane keeps a device from the host. */
-  private explain(port: number): void {
+  /** Warns once if a device cannot reach the host only because its port has no lane. */
+  private warnOfMissingLane(port: number): void {
     const lacksLane = this.hasDevice(port) && !this.lanes.has(port) && !this.parked.has(port);
-    if (!lacksLane || this.renewals.get(port)?.isSet || this.explained?.has(port) !== false) return;
-    this.explained.add(port);
+    if (!lacksLane || this.renewals.get(port)?.isSet || this.warned?.has(port) !== false) return;
+    this.warned.add(port);
     const text = `port ${port}: a device is waiting, but no lane is attached`;
     this.notices.emit({ level: 'warn', text, suggestsAttach: true });
   }

@@ -1,12 +1,12 @@
 /**
- * Where firmware stands between power-on and a host. A real host would reset and enumerate it whenever need be. One
- * over USB/IP cannot, so that is done here, ahead of each host; and a host that has lost its device is shown an unplug.
+ * Tracks the firmware's stage, from power-on until a host has it. A USB/IP host cannot reset or enumerate a device, so
+ * that is done here before each host attaches. If the firmware resets or disconnects, its host sees an unplug.
  *
  *                        ┌──── a host comes ─────┐
  *                        ▼                       │
  *   away ─ it is back ─▶ enumerating ─ fails ─▶ broken
  *                        │     ▲
- *                        ▼     │ the watchdog bites, or the host leaves
+ *                        ▼     │ a watchdog reset, or the host leaves
  *                     offered ─┴─ a host comes ─▶ attached
  *
  * From any stage, a power cycle leads to `enumerating`, and firmware that leaves the bus is `away`.
@@ -18,10 +18,10 @@ import type { Machine } from '../machine.js';
 import { type Cancel, race, sleep, start, type Task, until } from '../task.js';
 import type { Drop, Notice } from './attachment.js';
 
-/** Linux too starts again when an enumeration fails. */
+/** Linux also retries an enumeration that fails. */
 const TRIES = 3;
 /** The longest that a host is kept waiting for firmware to be offered. */
-const PATIENCE_MS = 4000;
+const MAX_WAIT_MS = 4000;
 
 export type Stage =
   | { readonly name: 'away' | 'enumerating' }
@@ -29,7 +29,7 @@ export type Stage =
   | { readonly name: 'attached'; readonly identity: Identity; readonly drop: Drop }
   | { readonly name: 'broken'; readonly failure: string };
 
-/** What the firmware is, or why that cannot be said. */
+/** The firmware's descriptors, or why its enumeration failed. */
 export type Enumeration = { readonly identity: Identity } | { readonly failure: string };
 
 export class Lifecycle {
@@ -55,25 +55,27 @@ export class Lifecycle {
     this.startOver();
   }
 
-  /** Waits for an enumeration that is under way. Firmware that is broken gets another. */
+  /** Waits for the outcome of the current enumeration. Broken firmware is enumerated again first. */
   *settle(): Task<Enumeration> {
     if (this.stage.name === 'broken') this.startOver();
     const { bus } = this.machine;
     const since = bus.connectedAt;
     const settled = until(this.changed, () => this.stage.name !== 'away' && this.stage.name !== 'enumerating');
-    yield* race(settled, sleep(bus.clock, PATIENCE_MS * CYCLES_PER_MS));
+    yield* race(settled, sleep(bus.clock, MAX_WAIT_MS * CYCLES_PER_MS));
     const { stage } = this;
     if ('identity' in stage || 'failure' in stage) return stage;
     if (!bus.connected || bus.connectedAt > since) return { failure: OFF_THE_BUS };
-    return { failure: this.firstFailure ?? `its enumeration has not ended in ${PATIENCE_MS} ms` };
+    return { failure: this.firstFailure ?? `its enumeration has not ended in ${MAX_WAIT_MS} ms` };
   }
 
-  /** Gives a host the firmware, if it is on offer. Returns how the host gives it back. */
+  /** Gives a host the firmware, if it is on offer. Returns the function that detaches the host. */
   attach(drop: Drop): (() => void) | undefined {
     if (this.stage.name !== 'offered') return undefined;
     const attached: Stage = { name: 'attached', identity: this.stage.identity, drop };
     this.enter(attached);
-    return () => this.stage === attached && this.startOver();
+    return () => {
+      if (this.stage === attached) this.startOver();
+    };
   }
 
   powerCycle(): void {
@@ -82,7 +84,7 @@ export class Lifecycle {
     this.startOver();
   }
 
-  /** No host suspends a device that it is still enumerating, so a suspend waits for the end of that. */
+  /** A suspend is deferred until enumeration ends, since no host suspends a device that it is still enumerating. */
   setSuspended(suspended: boolean): void {
     const enumerated = 'identity' in this.stage;
     this.suspendsWhenOffered = suspended && !enumerated;
@@ -90,7 +92,7 @@ export class Lifecycle {
     else if (enumerated) this.machine.bus.suspend();
   }
 
-  /** With a reason, a host that has the firmware is dropped. Without, it has gone by itself. */
+  /** Starts a new enumeration. An attached host is dropped with `reason`; with no reason, it has detached by itself. */
   private startOver(reason?: string): void {
     this.leave(reason);
     if (!this.machine.bus.connected) return;

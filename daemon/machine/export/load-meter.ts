@@ -1,4 +1,4 @@
-/** Measures how busy the bus is, second by second of emulated time. It sets no alarm, which would end a stride. */
+/** Measures the bus load in each emulated second. It sets no alarm, since an alarm would end tickless idle. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Scheduler } from '../controller/scheduler.js';
 
@@ -16,7 +16,7 @@ export class LoadMeter {
     scheduler.bus.frameBegan.listen(() => this.endWindows());
   }
 
-  /** The share of the last whole second that the firmware took, and then each port. */
+  /** The shares of the last whole second's bus time: the firmware's at index 0, and then each port's. */
   get loads(): readonly number[] {
     this.endWindows();
     return this.last;
@@ -25,7 +25,7 @@ export class LoadMeter {
   private endWindows(): void {
     const { bus, busyCycles } = this.scheduler;
     for (; this.windowEnd <= bus.clock.now; this.windowEnd += WINDOW_CYCLES) {
-      // An answer is charged when it comes, perhaps for time in the second before. What is too much goes into the next.
+      // An answer is charged on arrival, perhaps for time in the previous second. Any excess carries over to the next.
       const taken = busyCycles.map((cycles, port) => cycles - this.counted[port]);
       const total = taken.reduce((sum, cycles) => sum + cycles);
       const share = Math.min(1, WINDOW_CYCLES / total);

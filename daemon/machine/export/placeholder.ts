@@ -1,4 +1,7 @@
-/** What a lane is until its port's device takes it over: something for the host to enumerate, and no driver to want. */
+/**
+ * The placeholder is the device that a lane (the connection for one port) shows until the port's device takes it over.
+ * The host can enumerate it, and no driver binds to it.
+ */
 import { parseDevice } from '../../../descriptors/parse.js';
 import {
   asksFor,
@@ -13,11 +16,11 @@ import { controlTransfer, type Device } from '../../../descriptors/transfer.js';
 import { ScriptedDevice } from '../devices/scripted.js';
 import type { Identity } from '../enumerate.js';
 
-/** Devices count their configurations from 1, so a request for this one is plainly the placeholder's. */
+/** Real devices number their configurations from 1, so a request for this value is clearly for the placeholder. */
 export const PLACEHOLDER_CONFIGURATION = 0xed;
 export const CONFIGURATION_VALUE_OFFSET = 5;
 
-/** It has no strings, since a request for one would not say whether it is the placeholder's or the device's. */
+/** The placeholder has no strings, since a request for a string does not say which device it is for. */
 function scripted(onConfigured?: (configured: boolean) => void): ScriptedDevice {
   return new ScriptedDevice({
     idVendor: 0x1209,
@@ -31,7 +34,9 @@ function renumbered(configuration: Uint8Array): Uint8Array {
   return configuration.map((byte, at) => (at === CONFIGURATION_VALUE_OFFSET ? PLACEHOLDER_CONFIGURATION : byte));
 }
 
-/** A scripted device's one configuration is number 1. A client that takes that for granted is obliged too. */
+/**
+ * Wraps a scripted device to renumber its configuration. SET_CONFIGURATION(1) works too, for clients that assume it.
+ */
 export function placeholder(onConfigured?: (configured: boolean) => void): Device {
   const device = scripted(onConfigured);
   return {

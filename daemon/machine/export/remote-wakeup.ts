@@ -1,6 +1,6 @@
 /**
- * Linux suspends an idle device that offers remote wake-up, and over USB/IP never hears from it again. One that does
- * not offer it is kept awake for as long as its driver listens.
+ * Hides a device's remote wake-up capability from the host. Linux suspends an idle device that has it, and USB/IP
+ * cannot carry the wake-up. A device without the capability is kept awake for as long as its driver listens.
  */
 import { Attribute } from '../../../descriptors/parse.js';
 import { asksFor, DescriptorType } from '../../../descriptors/setup.js';
@@ -12,7 +12,7 @@ export function offersRemoteWakeup(configuration: Uint8Array): boolean {
   return (configuration[ATTRIBUTES_OFFSET] & Attribute.REMOTE_WAKEUP) !== 0;
 }
 
-/** Gives a `done` that takes the offer out of a configuration descriptor. `onHidden` hears of each that had it. */
+/** Wraps `done` to clear the remote wake-up bit in a configuration descriptor. `onHidden` is called if it was set. */
 export function hidingRemoteWakeup({ setup }: Transfer, done: Done, onHidden?: () => void): Done {
   if (!asksFor(setup, DescriptorType.CONFIGURATION)) return done;
   return (result) => {

@@ -1,4 +1,4 @@
-/** An exported machine's state, as plain data. Looking changes nothing. */
+/** An exported machine's state as plain data. Reading it has no side effect. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { type Level, type Pin, PINS } from '../../../chip/gpio.js';
 import type { PowerState } from '../../../chip/power.js';
@@ -9,23 +9,24 @@ import type { LaneState } from './lane.js';
 import type { Stage } from './lifecycle.js';
 import type { ExportedMachine } from './exported-machine.js';
 
-/** As the board and the chip's registers have it, whatever firmware tells the host. */
+/** A port's state according to the board and the chip's registers, whatever firmware reports to the host. */
 export interface PortStatus {
   readonly port: number;
+  /** The state of the USB/IP connection that carries the port's device. */
   readonly lane: LaneState | 'none';
   readonly powered: boolean;
   readonly connected: boolean;
   readonly enabled: boolean;
-  /** It is enabled, and the host has configured its device. */
+  /** The port is enabled, and the host has configured its device. */
   readonly configured: boolean;
   readonly suspended: boolean;
   readonly lowSpeed: boolean;
-  /** The host is shown its device as a high-speed one. */
+  /** The port's device is reported to the host as high-speed. */
   readonly highSpeed: boolean;
   readonly overCurrent: boolean;
-  /** The share of the last second's bus time that it took. */
+  /** The port's share of the last second's bus time. */
   readonly busLoad: number;
-  /** How many of its transfers each kind of fault has spoilt. */
+  /** How many of the port's transfers each kind of injected fault has affected. */
   readonly spoilt: Readonly<Record<SpoilingKind, number>>;
 }
 
@@ -35,7 +36,7 @@ export interface ExportedMachineStatus {
   readonly frames: number;
   readonly stage: Stage['name'];
   readonly chip: PowerState;
-  /** A debugger has stopped it. */
+  /** A debugger has stopped the chip. */
   readonly held: boolean;
   readonly bus: BusState;
   /** The share of the last second in which the bus was busy, for the ports and the firmware together. */

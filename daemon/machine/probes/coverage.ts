@@ -1,4 +1,4 @@
-/** Which instructions have run, and which way each conditional jump went. */
+/** Counts which instructions have run, and which way each conditional jump went. */
 import type { Chip } from '../../../chip/chip.js';
 import type { Cpu } from '../../../chip/cpu.js';
 import { BY_OPCODE, PROM_SIZE } from '../../../chip/opcodes.js';
@@ -8,7 +8,7 @@ import { FIRMWARE } from '../bench/arguments.js';
 import { verify } from '../../base/shapes.js';
 import type { Bench } from '../bench/bench.js';
 
-/** What an LCOV file of ours begins with. */
+/** The first line of the LCOV files that m8hub writes. */
 export const LCOV_HEADING = 'TN:m8hub\n';
 
 const CONDITIONS: Partial<Record<string, (cpu: Cpu) => boolean>> = {
@@ -45,7 +45,7 @@ export class Coverage {
     };
   }
 
-  /** As an LCOV tracefile. A line has run as often as its busiest instruction, and a macro's line is its call. */
+  /** Returns an LCOV tracefile. A line's count is that of its busiest instruction. A macro counts where it is used. */
   lcov(): string {
     const files = this.instructions();
     if (files.size === 0) throw new RangeError(`${this.firmware.name} has no source, and coverage is by its lines`);

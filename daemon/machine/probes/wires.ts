@@ -1,4 +1,4 @@
-/** The wires that a trace shows, and a logic analyser for them. It runs in the machine's thread, and only looks. */
+/** The wires that a trace shows, and a logic analyser that samples them. It does not affect the machine. */
 import { INTERRUPT_ENTRY_CYCLES } from '../../../chip/cpu.js';
 import { type Level, pinMask, PINS } from '../../../chip/gpio.js';
 import { PORT_COUNT } from '../../../chip/hub.js';
@@ -11,13 +11,13 @@ import { TOKEN_CYCLES } from '../controller/bit-times.js';
 export interface Wire {
   readonly scope: string;
   readonly name: string;
-  /** Absent on a wire that only an event moves. */
+  /** Absent for a wire that shows an event, such as an SOF or an interrupt. */
   readonly read?: (machine: Machine) => Level | boolean;
 }
 
-/** A short run of the wires' history, which needs no other to be understood. */
+/** A short, self-contained part of a trace. */
 export interface WireChunk {
-  /** When it begins. */
+  /** The cycle at which the chunk begins. */
   readonly cycle: number;
   /** A `0` or `1` for each of WIRES, before the first change. */
   readonly levels: string;
@@ -25,12 +25,12 @@ export interface WireChunk {
   readonly changes: Uint32Array;
 }
 
-const LONGEST_STRETCH = { changes: 512, cycles: 2 ** 24 };
+const MAX_CHUNK = { changes: 512, cycles: 2 ** 24 };
 
 const pack = (delay: number, wire: number, level: number): number => (delay << 8) | (wire << 1) | level;
-/** The cycles from the beginning of its stretch. */
+/** The cycles from the beginning of the chunk to the change. */
 export const delayOf = (change: number): number => change >>> 8;
-/** Its place in WIRES. */
+/** The index in WIRES of the wire that changed. */
 export const wireOf = (change: number): number => (change >> 1) & 0x7f;
 export const levelOf = (change: number): number => change & 1;
 
@@ -40,7 +40,7 @@ function portWires(index: number): Wire[] {
     over_current: ({ board }) => board.isOverloaded(index + 1),
     connect: ({ chip }) => chip.hub.ports[index].connected,
     low_speed: ({ chip }) => chip.hub.ports[index].lowSpeed,
-    // Not the force-low register, which holds the lines of a port with no power.
+    // An SE0 from the force-low register is not a reset: that register holds the lines of a port with no power.
     reset: ({ chip }) => chip.hub.ports[index].control !== 0 && chip.hub.ports[index].se0,
     enable: ({ chip }) => chip.hub.ports[index].enabled,
     suspend: ({ chip }) => chip.hub.ports[index].suspended,
@@ -56,10 +56,10 @@ const INTERRUPTS = new Map<number, Wire>(
     { scope: 'interrupts', name: `irq_${name.toLowerCase()}` },
   ]),
 );
-/** By bit. They are single wires because sigrok stops reading at the first value that is wider. */
+/** The bits of the frame number. They are separate wires because sigrok stops reading at the first wider value. */
 const FRAME = Array.from({ length: 11 }, (_, bit): Wire => ({ scope: 'bus', name: `frame [${bit}]` }));
 
-/** Each name is whole without its scope, since some viewers show none. */
+/** Each name is unique without its scope, since some viewers do not show scopes. */
 export const WIRES: readonly Wire[] = [
   SOF,
   ...FRAME.toReversed(),
@@ -76,74 +76,78 @@ export const WIRES: readonly Wire[] = [
   ...INTERRUPTS.values(),
 ];
 
-const placeOf = (wire: Wire): number => WIRES.indexOf(wire);
-const placesOf = (test: (wire: Wire) => boolean): number[] => WIRES.filter(test).map(placeOf);
-const PIN_PLACES = placesOf(({ scope }) => scope === 'pins');
-const FRAME_PLACES = FRAME.map(placeOf);
-const READ_PLACES = placesOf(({ read }) => read !== undefined);
+const indexOf = (wire: Wire): number => WIRES.indexOf(wire);
+const indexesOf = (test: (wire: Wire) => boolean): number[] => WIRES.filter(test).map(indexOf);
+const PIN_INDEXES = indexesOf(({ scope }) => scope === 'pins');
+const FRAME_INDEXES = FRAME.map(indexOf);
+const READ_INDEXES = indexesOf(({ read }) => read !== undefined);
 
-/** Tells of every wire's present level, and then of the changes: when a stretch is full, and at each `flush`. */
-export function watchWires(machine: Machine, tell: (stretch: WireChunk) => void, flush: Signal): Cancel {
+/** Reports every wire's present level, and then the changes, whenever a chunk is full or `flush` is emitted. */
+export function watchWires(machine: Machine, listener: (chunk: WireChunk) => void, flush: Signal): Cancel {
   const { board, bus, chip } = machine;
   const { clock, gpio, interrupts } = chip;
   const levels = Uint8Array.from(WIRES, ({ read }) => Number(read?.(machine) ?? 0));
-  const changes = new Uint32Array(LONGEST_STRETCH.changes);
+  const changes = new Uint32Array(MAX_CHUNK.changes);
   let count = 0;
   let beginning = { cycle: clock.now, levels: levels.join('') };
-  const falls = new Map([SOF, ...INTERRUPTS.values()].map((wire) => [wire, clock.alarm(() => set(placeOf(wire), 0))]));
+  const falls = new Map([SOF, ...INTERRUPTS.values()].map((wire) => [wire, clock.alarm(() => set(indexOf(wire), 0))]));
   const boardMask = pinMask([...board.wiring.power, ...board.wiring.overCurrent]);
   let pins = gpio.pinLevels();
 
-  function endStretch(): void {
-    if (count > 0) tell({ ...beginning, changes: changes.slice(0, count) });
+  function endChunk(): void {
+    if (count > 0) listener({ ...beginning, changes: changes.slice(0, count) });
     count = 0;
   }
 
-  function set(place: number, level: number): void {
-    if (levels[place] === level) return;
+  function set(index: number, level: number): void {
+    if (levels[index] === level) return;
     const { now } = clock;
-    if (count === LONGEST_STRETCH.changes || now - beginning.cycle >= LONGEST_STRETCH.cycles) endStretch();
+    if (count === MAX_CHUNK.changes || now - beginning.cycle >= MAX_CHUNK.cycles) endChunk();
     if (count === 0) beginning = { cycle: now, levels: levels.join('') };
-    levels[place] = level;
-    changes[count++] = pack(now - beginning.cycle, place, level);
+    levels[index] = level;
+    changes[count++] = pack(now - beginning.cycle, index, level);
   }
 
   function raise(wire: Wire, cycles?: number): void {
-    set(placeOf(wire), 1);
+    set(indexOf(wire), 1);
     if (cycles) falls.get(wire)!.after(cycles);
     else falls.get(wire)!.cancel();
   }
 
   function sample(): void {
-    for (const place of READ_PLACES) set(place, Number(WIRES[place].read!(machine)));
-    // A reset of the chip takes back what was waiting.
+    for (const index of READ_INDEXES) set(index, Number(WIRES[index].read!(machine)));
+    // A reset of the chip clears the pending interrupts.
     if (!['resetting', 'powering on'].includes(chip.power.state)) return;
-    for (const wire of INTERRUPTS.values()) set(placeOf(wire), 0);
+    for (const wire of INTERRUPTS.values()) set(indexOf(wire), 0);
   }
 
-  /** Firmware can move a pin every few cycles. One that the board has no use for moves no other wire. */
+  /**
+   * A fast path, since firmware can toggle a pin every few cycles. A pin that the board ignores affects no other wire.
+   */
   function samplePins(): void {
     const before = pins;
     pins = gpio.pinLevels();
     if ((pins ^ before) & boardMask) return sample();
-    for (let bit = 0; bit < PIN_PLACES.length; bit++) set(PIN_PLACES[bit], (pins >> bit) & 1);
+    for (let bit = 0; bit < PIN_INDEXES.length; bit++) set(PIN_INDEXES[bit], (pins >> bit) & 1);
   }
 
-  tell({ ...beginning, changes: new Uint32Array() });
+  listener({ ...beginning, changes: new Uint32Array() });
   const stops = [
-    flush.listen(endStretch),
+    flush.listen(endChunk),
     gpio.changed.listen(samplePins),
     ...[chip.hub, chip.power, bus].map(({ changed }) => changed.listen(sample)),
     bus.frameBegan.listen(() => {
-      FRAME_PLACES.forEach((place, bit) => set(place, (bus.frameNumber >> bit) & 1));
+      FRAME_INDEXES.forEach((index, bit) => set(index, (bus.frameNumber >> bit) & 1));
       raise(SOF, TOKEN_CYCLES);
     }),
-    interrupts.raised.listen((source) => interrupts.isEnabled(source) && raise(INTERRUPTS.get(source)!)),
+    interrupts.raised.listen((source) => {
+      if (interrupts.isEnabled(source)) raise(INTERRUPTS.get(source)!);
+    }),
     interrupts.taken.listen((source) => raise(INTERRUPTS.get(source)!, INTERRUPT_ENTRY_CYCLES)),
   ];
   return () => {
     for (const stop of stops) stop();
     for (const fall of falls.values()) fall.cancel();
-    endStretch();
+    endChunk();
   };
 }
