@@ -55,8 +55,12 @@ export class Machine {
       (port) =>
         new ChipDevice(this.scheduler, this.chip.inputs, port, (message) => this.diagnose({ kind: 'toggle', message })),
     );
-    this.device.took.listen((setup) => isPortReset(setup) && setup.wIndex === EMBEDDED_PORT && this.embedded.reset());
-    this.bus.changed.listen(() => this.bus.state === 'resetting' && this.embedded.reset());
+    this.device.completed.listen((setup) => {
+      if (isPortReset(setup) && setup.wIndex === EMBEDDED_PORT) this.embedded.reset();
+    });
+    this.bus.changed.listen(() => {
+      if (this.bus.state === 'resetting') this.embedded.reset();
+    });
     this.ports = Array.from(
       { length: PORT_COUNT },
       (_, index) => new Port(index + 1, this.chip, this.scheduler, this.board),

@@ -1,4 +1,4 @@
-/** What the host controller signals on the bus: frames, reset, suspend and resume. And whether it sees a device. */
+/** The host controller's bus signalling (frames, reset, suspend and resume), and its detection of a device. */
 import type { Chip } from '../../../chip/chip.js';
 import { type Alarm, type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
 import { Signal } from '../../../common/signal.js';
@@ -17,9 +17,9 @@ export class Bus {
   state: BusState = 'active';
   /** `state` has changed. */
   readonly changed = new Signal();
-  /** False while firmware forces SE0, which a host takes for an unplug. */
+  /** False while firmware forces SE0, which a host sees as an unplug. */
   connected = true;
-  /** The cycle at which the chip last came onto the bus, or got its power. */
+  /** The cycle at which the chip last connected to the bus, or was powered on. */
   connectedAt = 0;
   readonly connectionChanged = new Signal();
   /** An SOF goes out. */
@@ -48,7 +48,9 @@ export class Bus {
     chip.power.changed.listen(() => {
       if (chip.power.state === 'powering on') this.connectedAt = this.clock.now;
     });
-    chip.upstream.resetBegan.listen(() => this.state !== 'resetting' && this.sense());
+    chip.upstream.resetBegan.listen(() => {
+      if (this.state !== 'resetting') this.sense();
+    });
     chip.upstream.changed.listen(() => {
       if (!this.connected) this.sense();
       if (this.state !== 'suspended' || chip.upstream.line !== 'D-') return;
@@ -76,7 +78,7 @@ export class Bus {
     return this.frameStart + count * FRAME_CYCLES;
   }
 
-  /** The clock and `sof` have been moved on, over frames in which nothing happened on the bus. */
+  /** Counts the idle frames that were skipped when a checkpoint moved the clock and `sof` forward. */
   countFrames(): void {
     const count = (this.sof.due - this.frameStart) / FRAME_CYCLES - 1;
     this.frameStart += count * FRAME_CYCLES;

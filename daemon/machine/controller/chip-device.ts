@@ -20,15 +20,15 @@ import { SET_ADDRESS_CYCLES } from './transactions.js';
 
 export class ChipDevice implements Device {
   address = 0;
-  /** The firmware has seen a request through. */
-  readonly took = new Signal<Setup>();
+  /** The firmware has completed a control request successfully. */
+  readonly completed = new Signal<Setup>();
   private endpoints = new Endpoints();
   private readonly pipes = new Map<number, ChipPipe>();
 
   constructor(
     private readonly scheduler: Scheduler,
     private readonly sie: SieInputs,
-    /** Where the host sees it: 0 for the upstream port, or the hub's port of an embedded function. */
+    /** Where the host sees the device: 0 for the upstream port, or the hub port of an embedded function. */
     private readonly port: number,
     private readonly wrongToggle: (message: string) => void,
   ) {}
@@ -42,19 +42,19 @@ export class ChipDevice implements Device {
     });
   }
 
-  /** The device has been reset: transfers fail, and it is at address 0 again. */
+  /** Called when the device is reset. Its transfers fail, and it returns to address 0. */
   reset(): void {
     this.address = 0;
     this.endpoints.select(0);
     for (const pipe of this.pipes.values()) pipe.reset();
   }
 
-  /** Forgets the descriptors that it has seen, as a new host would not know them. */
+  /** Forgets the descriptors seen so far, since a new host would not know them. */
   forget(): void {
     this.endpoints = new Endpoints();
   }
 
-  /** Moves the frames in which its periodic endpoints have their turns, which are the host's to choose. */
+  /** Shifts the polls of the periodic endpoints later. A host is free to choose their frames. */
   putOffPolls(cycles: number, exceptEndpoint?: number): void {
     for (const [key, pipe] of this.pipes) if (key !== exceptEndpoint) pipe.putOffPoll(cycles);
   }
@@ -63,7 +63,7 @@ export class ChipDevice implements Device {
     for (const address of this.endpoints.observe(transfer, result)) this.pipe(address).toggle.next = 0;
     const { setup } = transfer;
     if (!setup || result.status !== Status.Ok) return;
-    this.took.emit(setup);
+    this.completed.emit(setup);
     if (isRequest(setup, Recipient.Device, Request.SET_ADDRESS)) {
       this.address = setup.wValue & 0x7f;
       this.pipe(0).notBefore = this.scheduler.bus.clock.now + SET_ADDRESS_CYCLES;

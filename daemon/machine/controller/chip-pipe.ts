@@ -1,4 +1,4 @@
-/** The queue of transfers for one of the chip's endpoints: when to try, and when to try again. */
+/** The queue of transfers for one of the chip's endpoints. It decides when each transaction is tried and retried. */
 import { CYCLES_PER_US } from '../../../chip/clock.js';
 import {
   type Done,
@@ -16,23 +16,23 @@ import type { Shape } from './shape.js';
 import { CONTROL_PAUSE_CYCLES, exchange, type Reply, MAX_ERRORS, type Addressee } from './transactions.js';
 import { transactionCycles } from './bit-times.js';
 
-/** Every NAK interrupts the CPU, so retrying back to back would starve the code that is to end the NAKs. */
+/** Every NAK interrupts the CPU, so retrying back to back would starve the code that prepares the answer. */
 const RETRY_PAUSE_CYCLES = 50 * CYCLES_PER_US;
 
-/** After this many NAKs, firmware is waiting for something, and not just busy with its answer. A poll is always hopeful. */
-const HOPEFUL_RETRIES = 4;
+/** After this many NAKs on a non-periodic endpoint, the pipe stops predicting that an answer is near. */
+const MAX_PREDICTED_RETRIES = 4;
 
 interface Job {
   readonly transfer: Transfer;
   readonly shape: Shape;
   readonly done: Done;
-  /** Set once it is at the head of the queue. */
+  /** Set once the transfer is at the head of the queue. */
   steps?: Steps;
   token?: Token;
   startFrame?: number;
-  /** It was told to end while its transaction was under way. */
+  /** The status with which to end the transfer, if it was aborted during a transaction. */
   endsAs?: number;
-  /** A reset came while its transaction was under way, so the host never hears the reply. */
+  /** A reset came during a transaction, so the host does not get the reply. */
   cutShort?: boolean;
 }
 
@@ -41,9 +41,9 @@ export class ChipPipe implements Pipe {
   notBefore = 0;
   private readonly jobs: Job[] = [];
   private transacting: Job | undefined;
-  /** Whether its last transaction was a periodic one. */
+  /** Whether the last transaction was a periodic one. */
   private polled = false;
-  private strikes = 0;
+  private errors = 0;
   private retries = 0;
   private readonly bus: Bus;
 
@@ -88,7 +88,7 @@ export class ChipPipe implements Pipe {
 
   cyclesToGo(): number {
     const job = this.jobs.at(0);
-    if (!job || (this.retries > HOPEFUL_RETRIES && !this.periodic)) return Infinity;
+    if (!job || (this.retries > MAX_PREDICTED_RETRIES && !this.periodic)) return Infinity;
     const stagesAfter = job.token?.pid === 'SETUP' ? 1 : 0;
     const hasData = job.shape.type === 'control' && job.transfer.length > 0;
     const inStatusStage = job.token?.pid === (isIn(job.transfer) ? 'OUT' : 'IN');
@@ -108,8 +108,8 @@ export class ChipPipe implements Pipe {
     const reply = job.cutShort ? undefined : given;
     this.transacting = undefined;
 
-    this.strikes = reply === undefined ? this.strikes + 1 : 0;
-    if (!addressee.isochronous && (reply === 'NAK' || (reply === undefined && this.strikes < MAX_ERRORS))) {
+    this.errors = reply === undefined ? this.errors + 1 : 0;
+    if (!addressee.isochronous && (reply === 'NAK' || (reply === undefined && this.errors < MAX_ERRORS))) {
       this.retries++;
       this.notBefore = Math.max(this.notBefore, this.bus.clock.now + RETRY_PAUSE_CYCLES);
     } else {
@@ -128,13 +128,16 @@ export class ChipPipe implements Pipe {
   }
 
   private follow(job: Job, step: IteratorResult<Token, Result>): void {
-    this.strikes = this.retries = 0;
+    this.errors = this.retries = 0;
     if (!step.done) job.token = step.value;
     else if (job === this.jobs[0])
       this.end(job, job.startFrame === undefined ? step.value : { ...step.value, startFrame: job.startFrame });
   }
 
-  /** A transaction under way always runs to its end, so that the toggles stay in step. Its transfer waits for that, unless time stands still. */
+  /**
+   * A transaction always runs to its end, to keep the toggles in step. So its transfer ends after it, unless a debugger
+   * has stopped the chip.
+   */
   private abort(job: Job, status: number): void {
     if (job === this.transacting && !this.bus.held) job.endsAs = status;
     else if (this.jobs.includes(job)) this.end(job, failure(job.transfer, status));
@@ -149,5 +152,6 @@ export class ChipPipe implements Pipe {
 
 function resultOf(reply: Reply): TransactionResult {
   if (typeof reply === 'object') return { status: Status.Ok, packet: reply };
-  return { status: reply === 'ACK' ? Status.Ok : reply === 'STALL' ? Status.Stall : Status.NoAnswer };
+  if (reply === 'ACK') return { status: Status.Ok };
+  return { status: reply === 'STALL' ? Status.Stall : Status.NoAnswer };
 }

@@ -26,13 +26,13 @@ export interface TransactionResult {
   readonly packet?: Packet;
 }
 
-/** A transfer under way: it yields each transaction that it needs, and is told how that ended. */
+/** A transfer in progress. It yields each transaction that it needs, and receives that transaction's result. */
 export type Steps<T = Result> = Generator<Token, T, TransactionResult>;
 
 export interface Toggle {
   /** What the next data packet must carry. */
   next: 0 | 1;
-  /** The device sent a packet with the other. */
+  /** Called when the device sends a packet with the wrong toggle. */
   readonly mismatch: () => void;
 }
 
@@ -66,7 +66,7 @@ function* read(transfer: Transfer, { packetSize }: Shape, toggle: Toggle): Steps
     if (packet.data.length > room) {
       return { ...received(transfer, concatenate([...parts, packet.data.subarray(0, room)])), status: Status.Overflow };
     }
-    // A packet with the wrong toggle passes for a repeat of the last: acknowledged, and thrown away (8.6.4).
+    // A packet with the wrong toggle is treated as a repeat: it is acknowledged and discarded (8.6.4).
     if (packet.toggle !== toggle.next) {
       toggle.mismatch();
       continue;
@@ -91,7 +91,7 @@ function* write(transfer: Transfer, { packetSize }: Shape, toggle: Toggle): Step
   return { status: Status.Ok, actualLength, data: NO_DATA };
 }
 
-/** A packet's fate is its own: the transfer as a whole always succeeds. */
+/** Each packet has its own status, and an error in one does not fail the transfer. */
 function* isochronous(transfer: Transfer, { packetSize }: Shape): Steps {
   const { data = NO_DATA, packets: planned = [] } = transfer;
   if (planned.some(({ length }) => length > packetSize)) return failure(transfer, Status.TooLarge);

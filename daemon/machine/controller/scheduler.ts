@@ -1,4 +1,4 @@
-/** Whose turn it is on the bus. It shares each frame out among the pipes, a transaction at a time. */
+/** Shares each frame's bus time among the pipes, one transaction at a time. */
 import type { Alarm } from '../../../chip/clock.js';
 import type { Bus } from './bus.js';
 import { EOF1_CYCLES, FRAME_CYCLES, PERIODIC_CYCLES, TOKEN_CYCLES } from './bit-times.js';
@@ -8,19 +8,19 @@ export type Transaction = Generator<number, void, void>;
 
 /** An endpoint's queue of transfers, as the scheduler sees it. */
 export interface Pipe {
-  /** Whose bus time it takes: 0 for the chip's own endpoints, or a downstream port's number. */
+  /** The port that its bus time is charged to: 0 for the chip's own endpoints, or a downstream port's number. */
   readonly port: number;
   readonly periodic: boolean;
-  /** Its next transaction starts no sooner. */
+  /** The earliest cycle for the next transaction. */
   readonly notBefore: number;
-  /** The most that its next transaction can take, or 0 if it has none. */
+  /** The most cycles that the next transaction can take, or 0 if there is none. */
   nextCycles(): number;
-  /** The least time from its next transaction to its having something to tell, or Infinity if it cannot say. */
+  /** The fewest cycles from the next transaction until a transfer ends or is forwarded, or Infinity if unknown. */
   cyclesToGo(): number;
   transact(): Transaction;
 }
 
-/** A moment, and the bit times that had been taken by then. */
+/** A cycle, and the total bus time that had been used by then. */
 export interface Mark {
   readonly cycle: number;
   readonly busyCycles: number;
@@ -29,7 +29,7 @@ export interface Mark {
 export class Scheduler {
   /** Bit times taken so far, by `Pipe.port`. */
   readonly busyCycles = [0, 0, 0, 0, 0];
-  /** The pipes that may have work, the one that has waited longest first. */
+  /** The pipes that may have work. The one that has waited longest is first. */
   private readonly pipes: Pipe[] = [];
   private current: { pipe: Pipe; transaction: Transaction } | undefined;
   private periodicCycles = 0;
@@ -57,7 +57,7 @@ export class Scheduler {
     return cycle;
   }
 
-  /** The start of the first frame that has a transaction, unless a pipe asks anew. */
+  /** The start of the first frame that has a transaction, unless a new transfer comes. */
   get nextTransaction(): number {
     if (this.current) return this.bus.clock.now;
     if (this.bus.state !== 'active') return Infinity;
@@ -70,8 +70,8 @@ export class Scheduler {
   }
 
   /**
-   * Fits up to `count` transactions like a pipe's next into the time that nothing has used since the mark, and returns
-   * how many. Those that others have fitted in meanwhile count as used, so no time is given out twice.
+   * Fits up to `count` transactions, each as long as the pipe's next, into the bus time that has been free since the
+   * mark. Returns how many fitted. Time that other pipes have backdated counts as used, so none is given out twice.
    */
   backdate(pipe: Pipe, count: number, since: Mark): number {
     const cycles = pipe.nextCycles();
@@ -82,7 +82,7 @@ export class Scheduler {
     return fitted;
   }
 
-  /** A pipe has a transaction. */
+  /** Called when a pipe has a transaction to make. */
   request(pipe: Pipe): void {
     if (!this.pipes.includes(pipe)) this.pipes.push(pipe);
     if (!this.current) this.turn.at(Math.max(this.bus.clock.now, this.bus.frameStart + TOKEN_CYCLES));
@@ -90,7 +90,8 @@ export class Scheduler {
 
   /** Takes the current transaction a step further, or starts the next. */
   private proceed(): void {
-    for (this.current ??= this.begin(); this.current; this.current = this.begin()) {
+    this.current ??= this.begin();
+    for (; this.current; this.current = this.begin()) {
       const step = this.current.transaction.next();
       if (step.done) continue;
       this.charge(this.current.pipe, step.value);

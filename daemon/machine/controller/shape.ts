@@ -13,24 +13,23 @@ export interface Shape {
   readonly packetsPerInterval?: number;
 }
 
-const LARGEST_LOW_SPEED_PACKET = 8;
-const LONGEST_INTERVAL = 255;
+const MAX_LOW_SPEED_PACKET = 8;
+const MAX_INTERVAL = 255;
 /** Linux's `usb_submit_urb` cuts a longer interval down to this. */
-const LONGEST_INTERVAL_MICROFRAMES = 8192;
+const MAX_INTERVAL_MICROFRAMES = 8192;
 
-/** Where no descriptor has told of the endpoint, the transfer itself has to. */
+/** Takes the shape from the endpoint's descriptor, or from the transfer itself if no descriptor has been seen. */
 export function shapeOf(transfer: Transfer, endpoints: Endpoints, speed: Speed = 'full'): Shape {
   const descriptor = endpoints.find(transfer.endpoint);
-  const interrupt = descriptor ? descriptor.type === 'interrupt' : Boolean(transfer.interval);
-  const type = transfer.setup ? 'control' : transfer.packets ? 'isochronous' : interrupt ? 'interrupt' : 'bulk';
+  const type = typeOf(transfer, descriptor);
   const isPeriodic = type === 'interrupt' || type === 'isochronous';
   if (isPeriodic && speed === 'high') return highSpeedShape(type, transfer, descriptor);
   const declared = type === 'control' ? endpoints.controlPacketSize : descriptor?.wMaxPacketSize;
-  const largest = speed === 'low' ? LARGEST_LOW_SPEED_PACKET : MAX_FULL_SPEED_PACKET[type];
+  const largest = speed === 'low' ? MAX_LOW_SPEED_PACKET : MAX_FULL_SPEED_PACKET[type];
   // A driver may ask for a shorter period than the descriptor's; Linux rounds it down to a power of two.
   const bInterval = descriptor?.bInterval || 1;
   const declaredPeriod = type === 'isochronous' ? 2 ** (bInterval - 1) : bInterval;
-  const period = Math.max(1, Math.min(transfer.interval || declaredPeriod, LONGEST_INTERVAL));
+  const period = Math.max(1, Math.min(transfer.interval || declaredPeriod, MAX_INTERVAL));
   return {
     type,
     packetSize: Math.min(declared || largest, largest),
@@ -38,13 +37,20 @@ export function shapeOf(transfer: Transfer, endpoints: Endpoints, speed: Speed =
   };
 }
 
+function typeOf(transfer: Transfer, descriptor: EndpointDescriptor | undefined): TransferType {
+  if (transfer.setup) return 'control';
+  if (transfer.packets) return 'isochronous';
+  const isInterrupt = descriptor ? descriptor.type === 'interrupt' : Boolean(transfer.interval);
+  return isInterrupt ? 'interrupt' : 'bulk';
+}
+
 function highSpeedShape(type: TransferType, transfer: Transfer, descriptor: EndpointDescriptor | undefined): Shape {
   const microframes = transfer.interval || (descriptor ? periodMicroframes(descriptor) : MICROFRAMES);
-  const interval = Math.max(1, Math.min(microframes, LONGEST_INTERVAL_MICROFRAMES)) / MICROFRAMES;
+  const interval = Math.max(1, Math.min(microframes, MAX_INTERVAL_MICROFRAMES)) / MICROFRAMES;
   const largest = MAX_FULL_SPEED_PACKET[type];
   const bytes = (descriptor && periodBytes(descriptor)) || largest;
   if (type === 'isochronous') {
-    // The packets of a frame share what one may hold at full speed. A driver often reserves more than it uses.
+    // The packets of a frame share the full-speed limit for one frame. A driver often reserves more than it uses.
     const share = Math.floor(largest * Math.min(interval, 1));
     return { type, packetSize: Math.min(bytes, share), interval, packetsPerInterval: 1 };
   }

@@ -1,4 +1,4 @@
-/** A tap on the bus: every transfer as it begins and ends, in emulated time. It costs nothing while nobody listens. */
+/** Reports every transfer on the bus as it begins and ends, in emulated time. It costs nothing without a listener. */
 import type { Clock } from '../../../chip/clock.js';
 import { Signal } from '../../../common/signal.js';
 import type { Done, Result, Transfer } from '../../../descriptors/transfer.js';
@@ -14,7 +14,7 @@ export interface TrafficEvent {
   readonly address?: number;
   readonly transfer: Transfer;
   readonly shape: Shape;
-  /** Present at its end. */
+  /** Present in the event for the transfer's end. */
   readonly result?: Result;
 }
 
@@ -24,7 +24,7 @@ export class Traffic {
 
   constructor(private readonly clock: Clock) {}
 
-  /** Notes a transfer's beginning. Returns a `done` that notes its end first. */
+  /** Reports a transfer's beginning. Returns a wrapper for `done` that reports its end. */
   follow(port: number, transfer: Transfer, shape: Shape, done: Done, address?: number): Done {
     if (!this.events.hasListeners) return done;
     const event = { id: ++this.lastId, port, address, transfer, shape };

@@ -1,4 +1,4 @@
-/** The three kinds of transaction, played against the SIE packet by packet, each in its time on the bus. */
+/** Runs SETUP, OUT and IN transactions against the SIE, packet by packet, each with its time on the bus. */
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../chip/clock.js';
 import type { Packet } from '../../../chip/endpoint.js';
 import type { SieInputs } from '../../../chip/inputs.js';
@@ -9,8 +9,8 @@ import { dataCycles, HANDSHAKE_CYCLES, TOKEN_CYCLES, transactionCycles } from '.
 /** A host gives up on the third transaction in a row that gets no answer (USB 1.1, 10.2.6). */
 export const MAX_ERRORS = 3;
 /**
- * A control endpoint gets one transaction a microframe, as from a high-speed host through a hub. Firmware counts on
- * some such gap: a handler that is still closing one request when the next SETUP comes will stall that one.
+ * A control endpoint gets one transaction a microframe, as from a high-speed host through a hub. Firmware relies on a
+ * gap like this: a handler that is still finishing one request when the next SETUP comes will stall the new request.
  */
 export const CONTROL_PAUSE_CYCLES = 125 * CYCLES_PER_US;
 /** Firmware takes its new address only after the status stage, and has this long to do it (9.2.6.3). */
@@ -23,7 +23,7 @@ export interface Addressee {
   readonly isochronous: boolean;
 }
 
-/** Undefined is no answer. */
+/** Undefined means that the device did not answer. */
 export type Reply = Handshake | Packet | undefined;
 export type Exchange = Generator<number, Reply, void>;
 

@@ -1,4 +1,4 @@
-/** The keys of a transfer's fault, as the control socket and the library read them. */
+/** Parsers for the fields of a transfer fault, shared by the control socket and the library. */
 import { DIRECTION_IN, Request } from '../../../descriptors/setup.js';
 import { parsed } from '../../base/shapes.js';
 import { lookUp, milliseconds, parsePort, parseShare, refuse, textOf, wholeNumber } from '../../base/words.js';
@@ -8,7 +8,7 @@ const REQUEST_NAMES = Object.keys(Request) as (keyof typeof Request)[];
 const findRequest = lookUp(REQUEST_NAMES);
 const parseByte = wholeNumber(0, 0xff);
 const WORD = parsed(wholeNumber(0, 0xffff));
-const MOST_TRANSFERS = 2 ** 32 - 1;
+const MAX_TRANSFERS = 2 ** 32 - 1;
 
 /** Reads 0x81, 129, 1in or "EP 1 IN". */
 function parseEndpoint(value: unknown): number {
@@ -32,8 +32,8 @@ const COMMON = {
   requestType: parsed(parseByte).optional(),
   value: WORD.optional(),
   index: WORD.optional(),
-  after: parsed(wholeNumber(0, MOST_TRANSFERS)).optional(),
-  count: parsed(wholeNumber(1, MOST_TRANSFERS)).optional(),
+  after: parsed(wholeNumber(0, MAX_TRANSFERS)).optional(),
+  count: parsed(wholeNumber(1, MAX_TRANSFERS)).optional(),
   rate: parsed(parseShare).default(1),
   seed: parsed(wholeNumber(-(2 ** 31), 2 ** 32 - 1)).default(0),
 };

@@ -1,11 +1,11 @@
 /**
- * The queue of transfers for one endpoint of a device on a downstream port. Such a device speaks in whole transfers:
- * what the host sends takes its time on the bus, the device gets the transfer, and what it answers takes its time in
- * turn. A real repeater overlaps the three. So a bulk write has a head start, an answer counts as having crossed while
- * it was awaited and the bus was free, and an isochronous transfer does all at once.
+ * The queue of transfers for one endpoint of a device on a downstream port. The device deals in whole transfers, so
+ * each has three steps: the host's packets cross the bus, the device handles the transfer, and the answer's packets
+ * cross the bus. A real repeater overlaps these steps. To match it, the device gets a bulk write early, an answer may
+ * use bus time that was free while it was awaited, and an isochronous transfer does all three steps at once.
  *
- * In each direction, a transfer that has crossed waits for its turn among those of the device's other endpoints.
- * Isochronous transfers go by their frames instead.
+ * In each direction, a transfer that has crossed waits for earlier transfers of the device's other endpoints (see
+ * sequencer.ts). Isochronous transfers follow their frames instead.
  */
 import { type Alarm, CYCLES_PER_MS } from '../../../chip/clock.js';
 import {
@@ -28,8 +28,8 @@ import { HeadStart } from './head-start.js';
 import { PollSchedule } from './poll-schedule.js';
 import type { Place, Sequencer } from './sequencer.js';
 
-/** The longest that an answer waits for those to earlier transfers, or for the bus once its host wants it back. */
-const PATIENCE_CYCLES = 50 * CYCLES_PER_MS;
+/** The longest that an answer waits for the answers to earlier transfers, or for the bus once it has been unlinked. */
+const MAX_WAIT_CYCLES = 50 * CYCLES_PER_MS;
 
 /** All the pipes of a port share these. */
 export interface Sequencers {
@@ -41,36 +41,38 @@ interface Job {
   readonly transfer: Transfer;
   readonly shape: Shape;
   readonly done: Done;
-  /** The bytes in each packet still to cross towards the device, and back from it. The next is last. */
+  /**
+   * The sizes of the packets that have yet to cross to the device, and back from it. The next packet is the last item.
+   */
   outbound: number[];
   inbound: number[];
-  /** How many of `outbound` may be left when the device gets it. */
+  /** How many `outbound` packets may be left when the device gets the transfer. */
   readonly early: number;
-  /** Its place on the way to the device. It has none until the pipe admits it, and a stream needs none. */
+  /** The place in the order of transfers to the device. Absent until it is admitted, and for isochronous transfers. */
   place?: Place;
-  /** It has crossed far enough for the device to get it in its turn. */
+  /** Enough packets have crossed for the device to get the transfer, once earlier ones have gone. */
   released?: boolean;
-  /** Set once the device has it. */
+  /** Set once the device has the transfer. */
   unlink?: Unlink;
   result?: Result;
   startFrame?: number;
-  /** The host has asked for it back. */
+  /** The host has unlinked the transfer. */
   unlinked?: boolean;
-  /** A later transfer's answer has gone ahead of it, and others need not wait for it either. */
+  /** A later transfer's answer has overtaken this one, so other answers need not wait for it either. */
   overtaken?: boolean;
 }
 
 export class ForwardedPipe implements Pipe {
   private jobs: Job[] = [];
-  /** Those that came while the endpoint was ahead of its schedule. They follow `jobs`, and hold up no other endpoint. */
+  /** Transfers that came while the endpoint was ahead of its poll schedule. They do not delay other endpoints. */
   private readonly unadmitted = new Set<Job>();
   private readonly admission: Alarm;
   private readonly polls = new PollSchedule();
-  /** One for each answer in `jobs`, the oldest first. The answers use them in the pipe's own order. */
+  /** A place for each answer in `jobs`, oldest first. The answers take them in the order of this pipe. */
   private answerPlaces: Place[] = [];
   private readonly bus: Bus;
-  private readonly patience: Alarm;
-  /** Since when the first transfer has had nothing to do but wait for its answer. */
+  private readonly waitTimeout: Alarm;
+  /** When the first transfer began to wait for its answer. */
   private waiting: Mark;
   private readonly headStart = new HeadStart();
 
@@ -83,7 +85,7 @@ export class ForwardedPipe implements Pipe {
   ) {
     this.bus = scheduler.bus;
     this.admission = this.bus.clock.alarm(() => this.admit());
-    this.patience = this.bus.clock.alarm(() => this.hurry());
+    this.waitTimeout = this.bus.clock.alarm(() => this.expedite());
     this.waiting = scheduler.mark();
   }
 
@@ -97,7 +99,7 @@ export class ForwardedPipe implements Pipe {
     return toDevice.waitsFor === this || toHost.waitsFor === this ? 0 : this.polls.nextPacketAt;
   }
 
-  /** Whether it has an answer that the device gave before it was lost. */
+  /** Whether the pipe holds a real answer from the device, and not just the failure caused by its loss. */
   get hasAnswer(): boolean {
     return this.jobs.some(({ result }) => result && result.status !== Status.Gone);
   }
@@ -112,7 +114,7 @@ export class ForwardedPipe implements Pipe {
     return () => this.unlink(job);
   }
 
-  /** The bus may be active again. */
+  /** Called when the bus changes state, since it may be active again. */
   wake(): void {
     this.waiting = this.scheduler.mark();
     for (const job of [...this.jobs]) if (this.jobs.includes(job)) this.releaseEarly(job);
@@ -124,7 +126,7 @@ export class ForwardedPipe implements Pipe {
     this.jobs = [];
     this.unadmitted.clear();
     this.admission.cancel();
-    this.patience.cancel();
+    this.waitTimeout.cancel();
     for (const { place } of jobs.toReversed()) if (place) this.sequencers.toDevice.cancel(place);
     for (const place of this.answerPlaces.splice(0)) this.sequencers.toHost.cancel(place);
     for (const job of jobs) job.unlink?.();
@@ -157,13 +159,13 @@ export class ForwardedPipe implements Pipe {
     if (packets.length === 0) this.deliver();
   }
 
-  /** Answers cross in order, and so does what the host sends. A control transfer waits for the one before it. */
+  /** The job whose packet crosses next. Each direction keeps its order, and control transfers do not overlap. */
   private next(): Job | undefined {
     const head = this.jobs.at(0);
     if (!head || head.outbound.length > 0 || head.inbound.length > 0) return head;
-    return head.transfer.setup || (!head.transfer.packets && isIn(head.transfer))
-      ? undefined
-      : this.jobs.find(({ outbound }) => outbound.length > 0);
+    const { transfer } = head;
+    if (transfer.setup || (!transfer.packets && isIn(transfer))) return undefined;
+    return this.jobs.find(({ outbound }) => outbound.length > 0);
   }
 
   private admit(): void {
@@ -178,7 +180,7 @@ export class ForwardedPipe implements Pipe {
     }
   }
 
-  /** A read or a stream has nothing to send first, and needs only a bus that is awake. */
+  /** A read or an isochronous transfer has nothing to send first, so it is released as soon as the bus is active. */
   private releaseEarly(job: Job): void {
     const isReady = job.outbound.length === 0 || job.transfer.packets;
     if (isReady && !job.released && this.bus.state === 'active') this.release(job);
@@ -205,7 +207,10 @@ export class ForwardedPipe implements Pipe {
     job.unlink = submit(this.device, job.transfer, done);
   }
 
-  /** The last packet of an answer always crosses after it has come, and so needs a port that is still open. */
+  /**
+   * Fits an answer into bus time that was free while it was awaited. The last packet still crosses, and needs an open
+   * port.
+   */
   private backdate(job: Job): void {
     const { shape, outbound, inbound } = job;
     if (job !== this.jobs[0] || shape.interval > 0 || outbound.length > 0 || inbound.length < 2) return;
@@ -213,21 +218,21 @@ export class ForwardedPipe implements Pipe {
     inbound.length -= this.scheduler.backdate(this, inbound.length - 1, this.waiting);
   }
 
-  /** Answers go in order. But some exporters leave a read unanswered for good, and what follows it must not suffer. */
+  /** Delivers answers in order, but with a timeout, because some exporters leave a read unanswered forever. */
   private answered(job: Job): void {
     const awaited = this.jobs.slice(0, this.jobs.indexOf(job)).filter(({ result }) => !result);
-    if (job.unlinked && this.busStandsStill) {
-      this.hurry();
+    if (job.unlinked && this.busStopped) {
+      this.expedite();
       return this.sequencers.toHost.flush();
     }
     const waits = !job.unlinked && awaited.some(({ overtaken }) => !overtaken);
     if (awaited.length > 0 && !waits) this.overtake();
-    if ((waits || job.unlinked) && !this.patience.isSet) this.patience.after(PATIENCE_CYCLES);
+    if ((waits || job.unlinked) && !this.waitTimeout.isSet) this.waitTimeout.after(MAX_WAIT_CYCLES);
     this.scheduler.request(this);
     this.deliver();
   }
 
-  private get busStandsStill(): boolean {
+  private get busStopped(): boolean {
     return this.bus.held || this.bus.state !== 'active';
   }
 
@@ -237,8 +242,8 @@ export class ForwardedPipe implements Pipe {
     this.jobs = this.jobs.toSorted((one, other) => Number(!one.result) - Number(!other.result));
   }
 
-  /** Answers that the host wants back are handed over, with those before them, however far they have crossed. */
-  private hurry(): void {
+  /** Delivers the answers to unlinked transfers, and the answers before them, without waiting for the bus. */
+  private expedite(): void {
     this.overtake();
     const last = this.jobs.findLastIndex(({ result, unlinked }) => result && unlinked);
     for (const job of this.jobs.slice(0, last + 1)) job.outbound.length = job.inbound.length = 0;
@@ -247,17 +252,18 @@ export class ForwardedPipe implements Pipe {
   }
 
   /**
-   * 1. The device does not have it yet: it ends at once.
-   * 2. The device has it: the device decides, and may yet answer.
-   * 3. The device has answered: the unlink has lost, since dropping the answer would lose data.
-   * 4. The answer has crossed, and waits for its turn. That would never come on a bus that stands still.
+   * Unlinks a transfer. There are four cases:
+   * 1. The device does not have the transfer yet, so it ends at once.
+   * 2. The device has the transfer. The unlink is passed on, and the device may still answer.
+   * 3. The device has answered. The host gets the answer, since dropping it would lose data.
+   * 4. The answer has crossed, and waits for its turn. If the bus has stopped, it is delivered at once.
    */
   private unlink(job: Job): void {
     if (job.unlinked) return;
     job.unlinked = true;
     if (this.unadmitted.delete(job)) job.done(failure(job.transfer, Status.Unlinked));
     else if (!this.jobs.includes(job)) {
-      if (this.busStandsStill) this.sequencers.toHost.flush();
+      if (this.busStopped) this.sequencers.toHost.flush();
     } else if (job.result) this.answered(job);
     else if (job.unlink) job.unlink();
     else this.drop(job);
@@ -282,11 +288,11 @@ export class ForwardedPipe implements Pipe {
       if (place) this.sequencers.toHost.ready(this.answerPlaces.shift()!, () => done(result));
       else done(result);
     }
-    if (this.patience.isSet && !this.jobs.some(({ result }) => result)) this.patience.cancel();
+    if (this.waitTimeout.isSet && !this.jobs.some(({ result }) => result)) this.waitTimeout.cancel();
   }
 }
 
-/** The next is last. */
+/** Returns the sizes of the packets that carry `bytes`, in reverse order. */
 function cut(transfer: Transfer, bytes: number, { packetSize }: Shape): number[] {
   const count = packetCount(transfer, bytes, packetSize);
   return new Array<number>(count).fill(packetSize).fill(Math.min(bytes - (count - 1) * packetSize, packetSize), 0, 1);

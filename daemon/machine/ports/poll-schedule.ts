@@ -5,8 +5,8 @@
 import { FRAME_CYCLES } from '../controller/bit-times.js';
 import type { Shape } from '../controller/shape.js';
 
-/** How far an endpoint may get ahead of its schedule before its new transfers wait, if its interval is shorter. */
-const LARGEST_LEAD_FRAMES = 32;
+/** An endpoint's new transfers wait once it is this far ahead of its schedule, or one interval if that is longer. */
+const MAX_LEAD_FRAMES = 32;
 
 export class PollSchedule {
   private nextPoll = 0;
@@ -21,10 +21,10 @@ export class PollSchedule {
 
   /** The cycle before which the endpoint is too far ahead of its schedule to take a new transfer. */
   get nextTransferAt(): number {
-    return this.nextPoll - Math.max(this.intervalFrames, LARGEST_LEAD_FRAMES) * FRAME_CYCLES;
+    return this.nextPoll - Math.max(this.intervalFrames, MAX_LEAD_FRAMES) * FRAME_CYCLES;
   }
 
-  /** A packet begins to cross. The last of a transfer ends its poll. */
+  /** Called when a packet begins to cross. The last packet of a transfer ends the poll. */
   count({ interval, packetsPerInterval = 1 }: Shape, frameStart: number, isLast: boolean): void {
     if (this.packetsLeft === 0) {
       this.nextPoll = Math.max(this.nextPoll, frameStart) + interval * FRAME_CYCLES;

@@ -16,12 +16,14 @@ import { Repeater } from './repeater.js';
 /** The port by which a compound device's hub reports its function. It has no receptacle. */
 export const EMBEDDED_PORT = PORT_COUNT + 1;
 
-/** A device may take 2.5 us of SE0 for a reset. This leaves room for a slow end of resume, as real devices do. */
+/** A device may treat 2.5 us of SE0 as a reset. Like real devices, this waits longer, to allow a slow end of resume. */
 const RESET_CYCLES = 10 * CYCLES_PER_US;
-/** No hand swaps devices in no time. Without a gap, firmware would take the new one for the old. */
+/**
+ * The least time between an unplug and the next plug. Without a gap, firmware would not notice the change of device.
+ */
 const REPLUG_CYCLES = 5000 * CYCLES_PER_US;
 
-/** What happens to the device on a port. It is disabled by losing power or its plug, too; suspended, it is not. */
+/** What happens to the device on a port. Losing power or being unplugged counts as `disabled`; a suspend does not. */
 export type PortEvent = 'reset' | 'enabled' | 'disabled';
 
 export class Port {
@@ -34,7 +36,7 @@ export class Port {
   private readonly registers: HubPort;
   private disturbance: Line | undefined;
   private readonly resetDetector: Alarm;
-  /** Set while the next device may not touch the pins yet. */
+  /** Set during the gap after an unplug, in which the next device is kept off the pins. */
   private readonly contact: Alarm;
   private heldInReset = false;
 
@@ -52,7 +54,7 @@ export class Port {
     chip.hub.changed.listen(() => this.settle());
   }
 
-  /** Whether it is enabled and awake. */
+  /** Whether the port is enabled and not suspended. */
   get reachable(): boolean {
     return this.registers.repeating;
   }
@@ -69,7 +71,7 @@ export class Port {
   plug(peripheral: Peripheral): void {
     this.unplug();
     this.peripheral = peripheral;
-    this.repeater.leadTo(peripheral);
+    this.repeater.connectTo(peripheral);
     this.settle();
   }
 
@@ -77,16 +79,16 @@ export class Port {
     if (this.present) this.contact.after(REPLUG_CYCLES);
     this.peripheral = undefined;
     this.settle();
-    this.repeater.leadTo(undefined);
+    this.repeater.connectTo(undefined);
   }
 
-  /** Has the device drive the lines to something other than idle, or stop that. */
+  /** Makes the device drive the lines to the given state, or with undefined return them to idle. */
   disturb(line: Line | undefined): void {
     this.disturbance = line;
     this.settle();
   }
 
-  /** Each step can bring the chip back here, so each looks at the state afresh. */
+  /** Updates the port from the pins and registers. Any step can re-enter this method, so each reads the state again. */
   private settle(): void {
     const { registers } = this;
     this.present = this.peripheral !== undefined && !this.contact.isSet && this.board.isPowered(this.number);

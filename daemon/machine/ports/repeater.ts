@@ -27,9 +27,9 @@ export class Repeater implements Device {
   private endpoints = new Endpoints();
   private readonly pipes = new Map<number, ForwardedPipe>();
   readonly sequencers: Sequencers;
-  /** What each pipe leads to. */
+  /** The device's end of each pipe, where faults are applied. */
   private readonly farEnds: SpoiltEndpoint[] = [];
-  /** Transfers that nothing will answer, with the way to tell their host. */
+  /** For each transfer that was sent to a closed port, the function that fails it. */
   private readonly unanswered = new Set<(status: number) => void>();
   private readonly giveUp: Alarm;
 
@@ -54,8 +54,8 @@ export class Repeater implements Device {
     return this.sequencers.toHost.waitsFor !== undefined || [...this.pipes.values()].some((pipe) => pipe.hasAnswer);
   }
 
-  /** Only while it is shut. */
-  leadTo(peripheral: Peripheral | undefined): void {
+  /** Connects the repeater to a device. It must be closed at the time. */
+  connectTo(peripheral: Peripheral | undefined): void {
     this.peripheral = peripheral;
     this.endpoints = new Endpoints(peripheral?.configurations);
     this.pipes.clear();
@@ -63,11 +63,11 @@ export class Repeater implements Device {
   }
 
   setOpen(open: boolean): void {
-    const shuts = this.open && !open;
+    const closes = this.open && !open;
     this.open = open;
-    if (!shuts) return;
+    if (!closes) return;
     this.sequencers.toDevice.clear();
-    // The answers that only wait for their turn have crossed an open port.
+    // Answers that are waiting only for their turn crossed while the port was open, so they are delivered.
     this.sequencers.toHost.flush();
     for (const pipe of this.pipes.values()) pipe.abortAll(Status.NoAnswer);
   }
@@ -84,7 +84,7 @@ export class Repeater implements Device {
     if (!this.open || !peripheral || (!this.chip.listening && scheduler.bus.state === 'active')) {
       return this.leaveUnanswered(transfer, end);
     }
-    // A high-speed stream is held to its bytes a frame, and not packet by packet.
+    // A high-speed isochronous endpoint is limited by its bytes a frame, and not packet by packet.
     const isTooLarge = peripheral.speed !== 'high' && transfer.packets?.some(({ length }) => length > shape.packetSize);
     if (isTooLarge) return refuse(transfer, Status.TooLarge, end);
     const pipe = this.pipes.get(pipeOf(transfer)) ?? this.addPipe(pipeOf(transfer), peripheral);
@@ -102,7 +102,7 @@ export class Repeater implements Device {
     return pipe;
   }
 
-  /** A host controller reports that at the end of the frame, which keeps a driver that retries at once in check. */
+  /** Fails a transfer at the end of the frame, as a host controller does. That slows a driver that retries at once. */
   private leaveUnanswered(transfer: Transfer, done: Done): Unlink {
     const end = (status: number): void => {
       if (this.unanswered.delete(end)) done(failure(transfer, status));

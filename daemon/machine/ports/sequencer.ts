@@ -6,8 +6,8 @@
 import { type Alarm, CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Pipe, Scheduler } from '../controller/scheduler.js';
 
-/** A place holds up later ones for at most this long. A megabyte crosses in less, and Linux gives a request 5 s. */
-const LONGEST_HOLD_CYCLES = 1000 * CYCLES_PER_MS;
+/** A place delays later ones for at most this long. A megabyte crosses in less, and Linux gives a request 5 s. */
+const MAX_HOLD_CYCLES = 1000 * CYCLES_PER_MS;
 
 export interface Place {
   readonly pipe: Pipe;
@@ -35,12 +35,12 @@ export class Sequencer {
   }
 
   reserve(pipe: Pipe): Place {
-    const place = { pipe, expiresAt: this.scheduler.bus.clock.now + LONGEST_HOLD_CYCLES };
+    const place = { pipe, expiresAt: this.scheduler.bus.clock.now + MAX_HOLD_CYCLES };
     if (this.enabled) this.places.add(place);
     return place;
   }
 
-  /** Calls `passOn` in its turn, or at once if its place has expired. */
+  /** Calls `passOn` when all earlier places are free, or at once if the place has expired. */
   ready(place: Place, passOn: () => void): void {
     if (!this.places.has(place)) return passOn();
     place.passOn = passOn;
@@ -69,7 +69,7 @@ export class Sequencer {
     if (this.places.delete(place) && place.passOn) this.readyCount--;
   }
 
-  /** A transfer that is passed on may bring the next one back here, so each place is removed before its call. */
+  /** `passOn` may re-enter this method, so each place is removed before its call. */
   private advance(): void {
     this.blocker = undefined;
     this.expiry.cancel();

@@ -1,6 +1,7 @@
 /**
- * One endpoint of a port's device, as the port's faults make it seem. It stands at the far end of a pipe, so a spoilt
- * transfer takes its time on the bus and keeps its place. With no fault, all passes at once.
+ * Applies a port's injected faults to one endpoint of its device. It sits between the pipe and the device, so that a
+ * spoilt transfer (one that a fault has hit) still takes its bus time and keeps its order. With no fault, every
+ * transfer passes straight through.
  */
 import type { Alarm, Clock } from '../../../chip/clock.js';
 import {
@@ -19,25 +20,25 @@ import type { FaultInjector } from './fault-injector.js';
 interface Job {
   readonly transfer: Transfer;
   readonly done: Done;
-  /** Set while the device has it. */
+  /** Set while the device has the transfer. */
   unlink?: Unlink;
-  /** Who has asked the device for it back. What a fault has asked for waits for its turn again. */
-  wantedBy?: 'host' | 'fault';
+  /** Who has unlinked the transfer at the device. If a new fault did, the transfer is queued again. */
+  unlinkedBy?: 'host' | 'fault';
 }
 
 interface Answer {
   readonly result: Result;
-  /** The cycle before which the host may not have it, if it is delayed. */
+  /** If the answer is delayed, the cycle at which the host may have it. */
   readonly due?: number;
 }
 
 export class SpoiltEndpoint implements Device {
-  /** Those that the device has not answered, in the host's order, and how many of them it has. */
+  /** The unanswered transfers in the host's order, and how many of them the device has. */
   private readonly unanswered = new Set<Job>();
   private atDevice = 0;
   /** Answers that are delayed, and those behind them. */
   private readonly held = new Map<Job, Answer>();
-  /** These ring later, so that a queue that is being emptied moves nothing up meanwhile. */
+  /** Alarms defer this work, so that nothing is forwarded while a whole queue is being unlinked. */
   private readonly nextTurn: Alarm;
   private readonly release: Alarm;
 
@@ -58,18 +59,18 @@ export class SpoiltEndpoint implements Device {
     return () => this.unlink(job);
   }
 
-  /** The port's faults have changed. Reads that one now singles out are taken back from the device, to be judged. */
+  /** Called when the port's faults change. Reads that a new fault must count are taken back from the device. */
   review(): void {
     for (const job of [...this.unanswered].reverse()) {
-      if (!job.unlink || job.wantedBy || !this.injector.singlesOut(job.transfer)) continue;
-      job.wantedBy = 'fault';
+      if (!job.unlink || job.unlinkedBy || !this.injector.mustBeFirst(job.transfer)) continue;
+      job.unlinkedBy = 'fault';
       job.unlink();
     }
     this.moveUp();
   }
 
   private mayForward({ transfer }: Job): boolean {
-    return this.atDevice === 0 || !this.injector.singlesOut(transfer);
+    return this.atDevice === 0 || !this.injector.mustBeFirst(transfer);
   }
 
   private moveUp(): void {
@@ -78,7 +79,7 @@ export class SpoiltEndpoint implements Device {
 
   private forwardWaiting(): void {
     for (const job of this.unanswered) {
-      if (job.wantedBy === 'fault' || (!job.unlink && !this.mayForward(job))) return;
+      if (job.unlinkedBy === 'fault' || (!job.unlink && !this.mayForward(job))) return;
       if (!job.unlink) this.forward(job);
     }
   }
@@ -91,7 +92,7 @@ export class SpoiltEndpoint implements Device {
     const unlink = submit(this.device, spoilt, (result) => {
       this.atDevice--;
       job.unlink = undefined;
-      if (result.status === Status.Unlinked && job.wantedBy === 'fault') job.wantedBy = undefined;
+      if (result.status === Status.Unlinked && job.unlinkedBy === 'fault') job.unlinkedBy = undefined;
       else this.answer(job, this.injector.inbound(job.transfer, result));
       this.moveUp();
     });
@@ -100,7 +101,7 @@ export class SpoiltEndpoint implements Device {
 
   private answer(job: Job, result: Result): void {
     this.unanswered.delete(job);
-    if (job.wantedBy === 'host') return job.done(result);
+    if (job.unlinkedBy === 'host') return job.done(result);
     const cycles = this.injector.delayCycles(job.transfer);
     if (cycles === 0 && this.held.size === 0) return job.done(result);
     this.held.set(job, { result, due: cycles > 0 ? this.clock.now + cycles : undefined });
@@ -115,11 +116,11 @@ export class SpoiltEndpoint implements Device {
     }
   }
 
-  /** A delayed answer is lost to a host that gives up on it, which would otherwise never see its timeout. */
+  /** Unlinking discards a delayed answer. Otherwise a host that gives up waiting would never see its timeout. */
   private unlink(job: Job): void {
-    const asked = job.wantedBy !== undefined;
+    const asked = job.unlinkedBy !== undefined;
     const answer = this.held.get(job);
-    job.wantedBy = 'host';
+    job.unlinkedBy = 'host';
     if (answer) {
       this.held.delete(job);
       this.release.after(0);

@@ -1,15 +1,15 @@
-/** Faults that spoil the transfers of a port's device, and which transfers each is aimed at. */
+/** The faults that can be injected into a port's transfers, and the filters that select those transfers. */
 import { DIRECTION_IN, Kind, KIND_MASK, Request } from '../../../descriptors/setup.js';
 import { pipeOf, type Transfer } from '../../../descriptors/transfer.js';
 
 export const SPOILING_KINDS = ['drop', 'stall', 'delay', 'short', 'damage'] as const;
 export type SpoilingKind = (typeof SPOILING_KINDS)[number];
 
-/** A transfer must match all that is given. */
+/** A transfer must match every field that is given. */
 export interface TransferFilter {
-  /** Its address, with bit 7 set for IN. Endpoint 0 has both directions. */
+  /** The endpoint's address, with bit 7 set for IN. Endpoint 0 matches both directions. */
   readonly endpoint?: number;
-  /** A standard request by its name, or any with this `bRequest`. */
+  /** A standard request by its name, or any request with this `bRequest`. */
   readonly request?: keyof typeof Request | number;
   /** `bmRequestType`, `wValue` and `wIndex`. */
   readonly requestType?: number;
@@ -19,11 +19,11 @@ export interface TransferFilter {
 
 interface FaultSchedule {
   readonly port: number;
-  /** So many of the transfers that it is aimed at pass first. */
+  /** How many matching transfers pass before the fault begins. */
   readonly after?: number;
-  /** It ends when it has spoilt so many. */
+  /** The fault ends after it has hit this many transfers. */
   readonly count?: number;
-  /** The share that it spoils: 1 unless given. With 0 it only ends the fault whose place it takes. */
+  /** The share of matching transfers that it hits, 1 by default. A rate of 0 removes the fault with the same key. */
   readonly rate?: number;
   /** The same seed picks the same transfers, lengths and bits. */
   readonly seed?: number;
@@ -32,9 +32,9 @@ interface FaultSchedule {
 type Effect =
   | { readonly kind: 'drop' | 'stall' }
   | { readonly kind: 'delay'; readonly ms: number }
-  /** Keeps so many bytes of an answer, or else as many as the seed picks. */
+  /** Truncates an answer to `bytes`, or to a random length if that is absent. */
   | { readonly kind: 'short'; readonly bytes?: number }
-  /** Flips so many bits: 1 unless given. */
+  /** Flips `bits` bits, 1 by default. */
   | { readonly kind: 'damage'; readonly bits?: number };
 
 /** Plain data, so that it can cross between threads and be stored as JSON. */
@@ -44,7 +44,7 @@ export function isTransferFault(fault: { readonly kind: string }): fault is Tran
   return SPOILING_KINDS.includes(fault.kind as SpoilingKind);
 }
 
-/** Whether it keeps a transfer from the device. */
+/** Whether the fault keeps a transfer from reaching the device. */
 export function refuses({ kind }: TransferFault): boolean {
   return kind === 'drop' || kind === 'stall';
 }
@@ -53,17 +53,17 @@ function namesRequest({ request, requestType, value, index }: TransferFilter): b
   return (request ?? requestType ?? value ?? index) !== undefined;
 }
 
-/** A fault replaces the one that has its place. */
+/** Identifies a fault by its port, kind and filter. A new fault replaces the one with the same key. */
 export function faultKey(fault: TransferFault): string {
   const { port, kind, endpoint, request, requestType, value, index } = fault;
   return [port, refuses(fault) ? 'refusal' : kind, endpoint, request, requestType, value, index].join();
 }
 
-export function isAimedAt(aim: TransferFilter, transfer: Transfer): boolean {
-  const { endpoint, request, requestType, value, index } = aim;
+export function matchesFilter(filter: TransferFilter, transfer: Transfer): boolean {
+  const { endpoint, request, requestType, value, index } = filter;
   const { setup } = transfer;
   if (endpoint !== undefined && pipeOf({ ...transfer, endpoint }) !== pipeOf(transfer)) return false;
-  if (!setup) return !namesRequest(aim);
+  if (!setup) return !namesRequest(filter);
   const fits = (wanted: number | undefined, field: number): boolean => wanted === undefined || wanted === field;
   const isRequest =
     typeof request === 'string'
@@ -72,7 +72,7 @@ export function isAimedAt(aim: TransferFilter, transfer: Transfer): boolean {
   return isRequest && fits(requestType, setup.bmRequestType) && fits(value, setup.wValue) && fits(index, setup.wIndex);
 }
 
-/** Why a fault could spoil nothing, whatever the device. */
+/** Returns the reason if the fault could have no effect on any device. */
 export function whyIneffective({ kind, endpoint, request, requestType }: TransferFault): string | undefined {
   const named = typeof request === 'string';
   if (named && requestType !== undefined && (requestType & KIND_MASK) !== Kind.Standard) {

@@ -32,7 +32,7 @@ function lit(firmware, ticks) {
   return rig;
 }
 
-describe('a machine that sleeps in strides', () => {
+describe('a machine that sleeps in tickless idle', () => {
   for (const [name, deed, signalOf] of [
     ['lets the watchdog bite', 'hang: jmp hang', ({ chip }) => chip.power.changed],
     ['leaves the bus', ' mov A, 3\n iowr USB_CONTROL', ({ bus }) => bus.connectionChanged],
