@@ -12,7 +12,7 @@ function laneAfter(...steps) {
   const port = { number: 2, events, present: true, reachable: true, absence: 'off' };
   const owner = {
     absence: () => port.absence,
-    enumerationWentOn: () => lane.extendEnumeration(),
+    enumerationProgressed: () => lane.extendEnumeration(),
     readyChanged() {},
     drop: (reason, misplaced) => drops.push({ reason, misplaced }),
   };
@@ -46,7 +46,7 @@ const absent = (absence) => (lane, port) => {
 };
 
 /** The states and times are those of the table in docs/forwarding.md. */
-describe("a lane's life", () => {
+describe("a lane's states", () => {
   for (const [state, when, steps] of [
     ['enumerating', 'whatever the port does before it is configured', ['reset', 'enabled']],
     ['ready', 'when the port is enabled without a reset', [CONFIGURE, 'enabled']],

@@ -22,7 +22,7 @@ function lifecycleRig(settings) {
   return { ...rig, chip, failures, leaveBus, stage: () => rig.exported.lifecycle.stage.name };
 }
 
-describe("a hub's life", () => {
+describe("a hub's lifecycle", () => {
   it('ends with sound firmware on offer and all requests answered, after any events at any gaps', () => {
     const events = ['reset', 'watchdog', 'leave', 'return', 'suspend', 'resume', 'import', 'ask', 'kick'];
     const gapMs = fc.oneof(fc.constantFrom(0, 0.001, 0.1), fc.nat(60), fc.integer({ min: 95, max: 200 }));
