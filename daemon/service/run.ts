@@ -1,11 +1,11 @@
-/** The life of the daemon's process: start, reload on SIGHUP, and a clean end on SIGTERM or Ctrl-C. */
+/** Runs the daemon's process: it starts, reloads on SIGHUP, and stops cleanly on SIGTERM or Ctrl-C. */
 import { type Flags, loadSettings, reloadSettings } from './config/settings.js';
 import { UserError } from '../../common/errors.js';
 import { Service } from './service.js';
 import { Notifier } from './systemd.js';
 
 export async function runDaemon(flags: Flags): Promise<void> {
-  // Reading the settings changes nothing and gives no signal a turn, so one that comes meanwhile simply ends the process.
+  // Reading the settings has no side effects, so a signal that arrives before the handlers exist may end the process.
   const service = new Service(
     () => loadSettings(flags),
     undefined,
@@ -22,7 +22,7 @@ export async function runDaemon(flags: Flags): Promise<void> {
   });
   const started = service.start();
   if (!(await Promise.race([started, signalled]))) {
-    notifier.tell('READY=1');
+    notifier.notify('READY=1');
     notifier.feedWatchdog(() => service.daemon.alive);
   }
   service.log.info(`stopping on ${await signalled}`);

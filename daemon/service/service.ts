@@ -1,4 +1,4 @@
-/** The daemon with all that surrounds it: its log, its control socket, its monitor, and the way to reload it. */
+/** The daemon together with its log, control socket and monitor. It also handles reloads. */
 import type { Writable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../common/log.js';
@@ -13,39 +13,40 @@ import { inheritedSockets } from './systemd.js';
 export class Service implements Controlled {
   readonly daemon: Daemon;
   readonly log: Log;
-  /** Once it has started, if it has a monitor. */
+  /** Set by `start`, if there is a monitor. */
   monitorUrl: string | undefined;
   private readonly settings: ServiceSettings;
-  private readonly relog: (settings: ServiceSettings) => void;
-  private readonly doors: { close(): void }[] = [];
+  private readonly reconfigureLog: (settings: ServiceSettings) => void;
+  private readonly servers: { close(): void }[] = [];
   private readonly stopping = new AbortController();
   private lastReload: Promise<unknown> = Promise.resolve();
   private waitingReload: Promise<void> | undefined;
 
   constructor(
-    /** Reads the settings as they are now. */
+    /** Reads the current settings. */
     load: () => ServiceSettings,
     /** Where the log goes, if not to the console. */
     output?: Writable,
-    /** Reads them for a reload, if that is done in another way. */
+    /** Reads the settings for a reload. */
     private readonly loadAgain: (signal: AbortSignal) => ServiceSettings | Promise<ServiceSettings> = load,
   ) {
     this.settings = load();
-    const log = (this.log = createLog(this.settings.log, output));
-    this.relog = (settings) => configureLog(log, settings.log);
+    const log = createLog(this.settings.log, output);
+    this.log = log;
+    this.reconfigureLog = (settings) => configureLog(log, settings.log);
     this.daemon = new Daemon(log, inheritedSockets());
   }
 
-  /** If it rejects, nothing is left running. */
+  /** If the promise rejects, nothing is left running. */
   async start(): Promise<void> {
     const { settings, log } = this;
     try {
       const control = await listenForControl(settings.control, this, log);
-      if (control) this.doors.push(control);
-      // Its code is loaded only if it is wanted.
+      if (control) this.servers.push(control);
+      // The monitor's code is loaded only if the monitor is enabled.
       const monitor =
         settings.monitor && (await (await import('./monitor/server.js')).listenForMonitor(settings.monitor, this));
-      if (monitor) this.doors.push(monitor);
+      if (monitor) this.servers.push(monitor);
       this.monitorUrl = monitor?.url;
       await this.daemon.configure(settings);
       if (monitor) log.info(`monitor: ${monitor.url}`);
@@ -56,7 +57,7 @@ export class Service implements Controlled {
     }
   }
 
-  /** All that are asked for while one is under way are served by the next. */
+  /** Reloads that are requested while one is running are merged into a single reload after it. */
   readonly reload = (): Promise<void> => {
     this.waitingReload ??= this.lastReload.then(() => {
       this.waitingReload = undefined;
@@ -68,7 +69,7 @@ export class Service implements Controlled {
 
   async stop(): Promise<void> {
     this.stopping.abort(new UserError('the daemon is stopping'));
-    for (const door of this.doors.splice(0)) door.close();
+    for (const server of this.servers.splice(0)) server.close();
     await this.daemon.stop();
   }
 
@@ -79,7 +80,7 @@ export class Service implements Controlled {
     try {
       const fresh = await this.loadAgain(signal);
       await this.daemon.configure(fresh);
-      this.relog(fresh);
+      this.reconfigureLog(fresh);
       if (fresh.control !== settings.control) log.warn('the control socket moves only when the daemon is restarted');
       if (!isDeepStrictEqual(fresh.monitor, settings.monitor))
         log.warn('the monitor changes only when the daemon is restarted');

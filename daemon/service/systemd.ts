@@ -1,9 +1,9 @@
-/** What the daemon and systemd tell each other: readiness, the watchdog, and sockets opened in advance. */
+/** The daemon's interface to systemd: readiness, the watchdog, and socket activation. */
 import { execFile } from 'node:child_process';
 import type { Log } from '../../common/log.js';
 
 const FIRST_INHERITED_FD = 3;
-/** The watchdog is fed this many times a period, so that one late feed is not the end. */
+/** The watchdog is fed this many times a period, so that one late feed does not get the daemon killed. */
 const FEEDS_PER_PERIOD = 4;
 
 export function inheritedSockets(): number[] {
@@ -13,16 +13,16 @@ export function inheritedSockets(): number[] {
 
 export class Notifier {
   private feeding: NodeJS.Timeout | undefined;
-  private complained = false;
+  private errorLogged = false;
 
   constructor(private readonly log: Log) {}
 
   /** Node has no datagram Unix sockets, so this goes through systemd's own tool, and the unit has NotifyAccess=all. */
-  tell(...assignments: string[]): void {
+  notify(...assignments: string[]): void {
     if (!process.env.NOTIFY_SOCKET) return;
     execFile('systemd-notify', assignments, (error) => {
-      if (!error || error.signal || this.complained) return;
-      this.complained = true;
+      if (!error || error.signal || this.errorLogged) return;
+      this.errorLogged = true;
       this.log.error(`cannot reach systemd: ${error.message.trim()}`);
     });
   }
@@ -32,7 +32,9 @@ export class Notifier {
     const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
     const periodMs = Number(WATCHDOG_USEC) / 1000;
     if (!(periodMs > 0) || Number(WATCHDOG_PID) !== process.pid) return;
-    this.feeding = setInterval(() => isAlive() && this.tell('WATCHDOG=1'), periodMs / FEEDS_PER_PERIOD);
+    this.feeding = setInterval(() => {
+      if (isAlive()) this.notify('WATCHDOG=1');
+    }, periodMs / FEEDS_PER_PERIOD);
   }
 
   stop(): void {

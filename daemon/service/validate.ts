@@ -1,11 +1,11 @@
-/** `m8hub serve --validate`: all that a start would check, with no port opened and no file written. */
+/** `m8hub serve --validate`: checks all that a start would, without opening a port or writing a file. */
 import { networkInterfaces } from 'node:os';
 import { printable } from '../../common/text.js';
 import type { Address } from '../../usbip/client.js';
 import { allowList, isLoopback } from '../base/access.js';
 import { formatAddress } from '../base/address.js';
 import { UserError } from '../../common/errors.js';
-import { fitDestination } from './capture/output.js';
+import { checkDestination } from './capture/output.js';
 import { checkOutputs } from './capture/hub-outputs.js';
 import type { ServiceSettings } from './config/settings.js';
 import { checkSocketPlace } from './control/paths.js';
@@ -15,7 +15,7 @@ import { resolveMonitorAddress } from './monitor/guard.js';
 
 const WILDCARDS = ['0.0.0.0', '::'];
 
-/** Returns a line that sums the settings up, or throws with every mistake. A port or file in use is no mistake. */
+/** Returns a one-line summary, or throws with every mistake. A port or file that is in use is not a mistake. */
 export async function validate({ hubs, listen, allow, control, monitor }: ServiceSettings): Promise<string> {
   const mistakes: string[] = [];
   async function attempt<T>(check: () => T | Promise<T>): Promise<T | undefined> {
@@ -23,12 +23,13 @@ export async function validate({ hubs, listen, allow, control, monitor }: Servic
       return await check();
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      return void mistakes.push(error.message);
+      mistakes.push(error.message);
+      return undefined;
     }
   }
 
   await attempt(() => preflightAll(hubs));
-  await attempt(() => checkOutputs(hubs, fitDestination));
+  await attempt(() => checkOutputs(hubs, checkDestination));
   if (control !== undefined) await attempt(() => checkSocketPlace(control));
   const addresses = (await attempt(() => addressesToOpen(listen, allow.length > 0))) ?? [];
   const page = monitor && (await attempt(() => resolveMonitorAddress(monitor)));
@@ -42,7 +43,7 @@ export async function validate({ hubs, listen, allow, control, monitor }: Servic
   return printable(`valid: ${count} on ${distinct.map(formatAddress).join(' and ')}, for ${hosts}`);
 }
 
-/** Finds what the system would refuse. */
+/** Throws if binding the address would fail, because it is not this machine's or overlaps an earlier one. */
 function checkAddress(address: Address, earlier: readonly Address[]): void {
   const { host, port } = address;
   const own = Object.values(networkInterfaces())
@@ -53,8 +54,8 @@ function checkAddress(address: Address, earlier: readonly Address[]): void {
   }
   const covers = (wide: string, narrow: string): boolean =>
     wide === narrow || wide === '::' || (wide === '0.0.0.0' && !narrow.includes(':'));
-  const rival = earlier.find(
+  const overlapping = earlier.find(
     (one) => port > 0 && one.port === port && (covers(one.host, host) || covers(host, one.host)),
   );
-  if (rival) throw cannotListen(address, `${formatAddress(rival)} is to have that port`);
+  if (overlapping) throw cannotListen(address, `${formatAddress(overlapping)} is given too, and takes that port`);
 }

@@ -1,4 +1,7 @@
-/** Keeps one port supplied with its device. An exporter that is down, late, busy or lost is an empty port. */
+/**
+ * Gets one port's device from its source: an exporter, a script or the built-in loopback. While an exporter is
+ * unreachable or its device is busy, the port is empty and the import is retried.
+ */
 import { setTimeout as delay } from 'node:timers/promises';
 import { idOf } from '../../../descriptors/print.js';
 import type { Peripheral } from '../../../descriptors/transfer.js';
@@ -16,14 +19,14 @@ import { lookUp, NoMatchError } from './look-up.js';
 import { ScriptProcess } from './script-process.js';
 import { formatSource, type RemoteSource, type Source } from '../../base/source.js';
 
-/** Lines in the log for one outage. The status always has the latest reason. */
-const MOST_TOLD = 32;
+/** The most log lines for one outage. The status always has the latest reason. */
+const MAX_LOGGED_REASONS = 32;
 
-/** The port that a supply is for. */
+/** The port that a backend serves. */
 export interface BackendOwner {
-  /** The supply's `peripheral` has changed. Never called before its constructor returns, or after its `stop`. */
+  /** The backend's `peripheral` has changed. Never called before its constructor returns, or after its `stop`. */
   changed(): void;
-  /** Resolves when the host has the answers that the device has given. A device that is lost stays until then. */
+  /** Resolves once the host has every answer that the device gave. A lost device stays plugged in until then. */
   answersDelivered(): Promise<void>;
 }
 
@@ -31,20 +34,20 @@ export class PortBackend {
   peripheral: Peripheral | undefined;
   private remote: RemoteDevice | undefined;
   private script: ScriptProcess | undefined;
-  /** Why there is no device, or what one is that has no exporter. */
+  /** Why there is no device, or a description of a device that is not remote. */
   private state = 'connecting';
   private readonly stopping = new AbortController();
   private readonly resets: Resets;
-  /** What this outage has been logged with: its first cause, and why what the exporter offered would not do. */
-  private readonly told = new Set<string>();
-  /** What the log last said that the device is. */
+  /** The reasons logged in this outage: its first cause, and why each offered device was unusable. */
+  private readonly loggedReasons = new Set<string>();
+  /** The description of the device that was last logged. */
   private announced = '';
 
   constructor(
     readonly source: Source,
     private readonly log: Log,
     private readonly port: BackendOwner,
-    /** The port's last supply. What it learnt of the same source still holds. */
+    /** The port's previous backend. If it had the same source, what it learnt about resets is kept. */
     last?: PortBackend,
   ) {
     const name = formatSource(source);
@@ -54,7 +57,10 @@ export class PortBackend {
         : new Resets((fault) => log.info(`${name}: the exporter ${fault} a reset, and will be asked for no more`));
     if (source.kind === 'usbip') void this.keepImporting(source);
     else if (source.kind === 'script') this.script = this.runScript(source.path);
-    else [this.peripheral, this.state] = [loopback(), 'a serial port that echoes'];
+    else {
+      this.peripheral = loopback();
+      this.state = 'a serial port that echoes';
+    }
   }
 
   /** What the device is, or why there is none. */
@@ -66,7 +72,7 @@ export class PortBackend {
     return `${idOf(remote.descriptor)}${found}, ${remote.speed} speed${adapted}`;
   }
 
-  /** What of the device a full-speed bus cannot carry. */
+  /** A reason for each endpoint of a high-speed device that a full-speed bus cannot carry. */
   get misfits(): string[] {
     const { peripheral } = this;
     const isHighSpeed = peripheral instanceof HighSpeedDevice || peripheral instanceof FullSpeedAdapter;
@@ -79,11 +85,12 @@ export class PortBackend {
     this.script?.stop();
   }
 
-  /** A script that has failed would fail again, so it stays away until it is asked for. */
+  /** A failed script would fail again, so it is restarted only on request. */
   private runScript(path: string): ScriptProcess {
     return new ScriptProcess(path, about('script', this.log), {
       loaded: (peripheral, summary) => {
-        [this.peripheral, this.state] = [peripheral, summary];
+        this.peripheral = peripheral;
+        this.state = summary;
         this.announce('is plugged in');
         this.port.changed();
       },
@@ -94,7 +101,8 @@ export class PortBackend {
   private async unplugScript(reason: string): Promise<void> {
     if (this.peripheral) await this.port.answersDelivered();
     if (this.stopping.signal.aborted) return;
-    [this.peripheral, this.state] = [undefined, reason];
+    this.peripheral = undefined;
+    this.state = reason;
     this.log.error(`${formatSource(this.source)} is unplugged, until m8hub ctl plug runs it again: ${reason}`);
     this.port.changed();
   }
@@ -120,12 +128,13 @@ export class PortBackend {
     }
   }
 
-  /** Rejects with what was wrong with the last device that it tried. */
+  /** Imports the first matching device that is usable. If none is, rejects with the error of the last one. */
   private async plugFirstFree(source: RemoteSource, signal: AbortSignal): Promise<RemoteDevice> {
     let refusal: unknown;
     for (const busid of await lookUp(source, signal)) {
       try {
-        const remote = (this.remote = await importDevice(source.address, busid, signal, undefined, this.resets));
+        const remote = await importDevice(source.address, busid, signal, undefined, this.resets);
+        this.remote = remote;
         signal.throwIfAborted();
         this.plug(remote, source);
         return remote;
@@ -143,7 +152,7 @@ export class PortBackend {
     if (remote.speed !== 'high') this.peripheral = remote;
     else if (speed === 'full') this.peripheral = new FullSpeedAdapter(remote, { warn });
     else this.peripheral = new HighSpeedDevice(remote, warn);
-    this.told.clear();
+    this.loggedReasons.clear();
     this.announced = '';
     this.announce('is plugged in');
     remote.onDescribed = () => this.announce('has changed');
@@ -152,18 +161,21 @@ export class PortBackend {
 
   private announce(event: string): void {
     const { summary, misfits } = this;
-    const news = [summary, ...misfits].join();
-    if (news === this.announced) return;
-    this.announced = news;
+    const description = [summary, ...misfits].join();
+    if (description === this.announced) return;
+    this.announced = description;
     this.log.info(`${formatSource(this.source)} ${event}: ${summary}`);
     for (const reason of misfits) this.log.warn(`this will be refused: ${reason}`);
   }
 
   private unplug(reason: string, refused: boolean): void {
     this.state = reason;
-    // An exporter that goes down gives a reset first and refusals later: that is one outage, and one line.
-    if (this.told.size === 0 || (refused && !this.told.has(reason) && this.told.size < MOST_TOLD)) {
-      this.told.add(reason);
+    // An exporter that goes down first resets the connection and then refuses new ones. That is logged only once.
+    if (
+      this.loggedReasons.size === 0 ||
+      (refused && !this.loggedReasons.has(reason) && this.loggedReasons.size < MAX_LOGGED_REASONS)
+    ) {
+      this.loggedReasons.add(reason);
       this.log.warn(`unplugged, and trying again: ${reason}`);
     }
     this.remote = undefined;

@@ -1,4 +1,4 @@
-/** The supplies of a hub's ports, each with its device's place on the bridge. */
+/** The backends of a hub's ports. Each one's device is offered to the machine's thread under a number on the bridge. */
 import type { Log } from '../../../common/log.js';
 import { about } from '../../base/log.js';
 import type { Source } from '../../base/source.js';
@@ -6,9 +6,8 @@ import type { Supervisor } from '../../runtime/supervisor.js';
 import { type BackendOwner, PortBackend } from './port-backend.js';
 
 export class PortBackends {
-  /** All by port number. */
   readonly byPort = new Map<number, PortBackend>();
-  /** What each port has, or had last. */
+  /** Each port's latest backend, which is kept after an unplug. */
   private readonly lastBackends = new Map<number, PortBackend>();
   private readonly bridgeNumbers = new Map<number, number>();
   private lastNumber = 0;
@@ -20,19 +19,20 @@ export class PortBackends {
     supervisor.restarted.listen(() => [...this.byPort.keys()].forEach((port) => this.offer(port)));
   }
 
-  /** Gives a port its device, in place of any that it had, or empties it. */
+  /** Replaces a port's device with the one from `source`, or empties the port. */
   plug(port: number, source: Source | undefined): void {
     this.byPort.get(port)?.stop();
     this.byPort.delete(port);
     if (source) {
       const log = about(`port ${port}`, this.log);
-      const supplied: BackendOwner = {
+      const owner: BackendOwner = {
         changed: () => this.offer(port),
-        // A machine that stops meanwhile has no host left to wait for.
+        // The call fails if the machine stops, and then there is no host to wait for.
         answersDelivered: () => this.supervisor.handle.call('answersDelivered', port).catch(() => {}),
       };
-      const backend = new PortBackend(source, log, supplied, this.lastBackends.get(port));
-      for (const map of [this.byPort, this.lastBackends]) map.set(port, backend);
+      const backend = new PortBackend(source, log, owner, this.lastBackends.get(port));
+      this.byPort.set(port, backend);
+      this.lastBackends.set(port, backend);
     }
     this.offer(port);
   }
@@ -45,7 +45,7 @@ export class PortBackends {
     for (const backend of this.byPort.values()) backend.stop();
   }
 
-  /** Each device gets a new number, so that transfers meant for the last one cannot reach it. */
+  /** Each device gets a new number, so that transfers for the port's previous device cannot reach it. */
   private offer(port: number): void {
     const { handle } = this.supervisor;
     const peripheral = this.byPort.get(port)?.peripheral;

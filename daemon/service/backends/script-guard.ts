@@ -1,6 +1,6 @@
 /**
- * The process that kills a script if the daemon dies. The script cannot see to that itself, since it may hang or crash.
- * The daemon writes the script's process id to standard input, and keeps that open for as long as it lives.
+ * A process that kills a device script if the daemon dies. The script cannot do that itself, since it may be hung. The
+ * daemon writes the script's process id to standard input, and keeps that pipe open until it exits.
  */
 import { text } from 'node:stream/consumers';
 import { killScript } from './script-kill.js';

@@ -1,8 +1,8 @@
-/** Kills a script's process and all that it started. docs/library.md says what each system lets us find. */
+/** Kills a device script's process and all that it started. docs/library.md says which of them each system can find. */
 import { readdirSync, readFileSync } from 'node:fs';
 
 /** Bounds the search against processes that start others as fast as they are killed. */
-const MOST_PASSES = 100;
+const MAX_PASSES = 100;
 
 interface ProcessEntry {
   readonly pid: number;
@@ -26,7 +26,7 @@ export function killScript(pid: number, marker: string): void {
  */
 export function killFamily(pid: number, marker?: string): void {
   const killed = new Set([process.pid]);
-  for (let pass = 0; pass < MOST_PASSES; pass++) {
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
     const found = familyOf(pid, marker).filter((member) => !killed.has(member));
     if (found.length === 0) return;
     for (const member of found) {
@@ -49,7 +49,7 @@ function familyOf(script: number, marker: string | undefined): number[] {
   return [...family];
 }
 
-/** Those that are no older than this process. The script can have started no other. */
+/** The processes that are no older than this one. The script cannot have started an older one. */
 function recentProcesses(): ProcessEntry[] {
   const self = entryOf(process.pid);
   if (!self) return [];

@@ -1,4 +1,4 @@
-/** The process of a scripted device. What the script throws is left to end it, and Node to print the stack. */
+/** The entry point of a device script's process. If the script throws, the process ends and Node prints the stack. */
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../common/errors.js';
 import { play } from '../../machine/bench/script.js';
@@ -10,10 +10,10 @@ import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages
 const FRAME_MS = 1;
 
 const send: (message: FromScript) => void = process.send!.bind(process);
-// Some packages greet any parent that they find.
+// Some packages send messages to the parent process if they find `process.send`.
 delete process.send;
 
-/** A mistake in the outline has no stack of the script's to show. */
+/** An invalid export is reported without a stack, since that would show none of the script's code. */
 function deviceOf(module: { default?: Script }): ScriptedDevice {
   try {
     if (module.default === undefined) throw new Error('it has no default export; write export default { idVendor, … }');
@@ -34,19 +34,20 @@ const bridge = new Bridge(send);
 bridge.offered.set(SCRIPT_DEVICE, device);
 let nextFrame: NodeJS.Timeout | undefined;
 
-function askAgainSoon(): void {
+/** Retries the transfers that the script has NAKed, once a frame. */
+function scheduleRetry(): void {
   if (nextFrame || !device.waiting) return;
   nextFrame = setTimeout(() => {
     nextFrame = undefined;
     device.retry();
-    askAgainSoon();
+    scheduleRetry();
   }, FRAME_MS);
 }
 
 process.on('message', (message: ToScript) => {
   if (message.type === 'ping') return send(message);
   bridge.receive(message);
-  askAgainSoon();
+  scheduleRetry();
 });
 const { speed, descriptor, configurations } = device;
 send({ type: 'loaded', script: { speed, descriptor, configurations } });

@@ -1,7 +1,7 @@
 /** What passes between the daemon and the process of a scripted device. */
 import type { DeviceMessage } from '../../runtime/bridge.js';
 
-/** The script's number on the bridge. */
+/** The number of the script's device on the bridge, which carries transfers between the two processes. */
 export const SCRIPT_DEVICE = 1;
 
 export interface LoadedScript {
@@ -10,7 +10,7 @@ export interface LoadedScript {
   readonly configurations: readonly Uint8Array[];
 }
 
-/** A ping is sent back, to show that the script's loop turns. */
+/** The script's process echoes a ping, which shows that its event loop is running. */
 export type ToScript = DeviceMessage | { readonly type: 'ping' };
 
 export type FromScript =

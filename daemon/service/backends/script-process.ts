@@ -16,10 +16,12 @@ import { killScript } from './script-kill.js';
 import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages.js';
 
 const CHECK_MS = 1000;
-/** Counted in checks, not in time, so that a daemon that was stopped does not blame its scripts. */
+/**
+ * Limits are counted in checks and not in time, so that a daemon that was paused does not take its scripts for hung.
+ */
 const HUNG_CHECKS = 5;
 const LOADING_CHECKS = 30;
-const LONGEST_LINE = 1000;
+const MAX_LINE_LENGTH = 1000;
 /** The pause after each read of a script's output, so that a flood of it costs the daemon little. */
 const READ_PAUSE_MS = 50;
 /** Windows has no process groups and needs no guard: there, a child that is not detached ends with its parent. */
@@ -28,7 +30,7 @@ const HAS_GROUPS = process.platform !== 'win32';
 export interface ScriptOwner {
   /** `summary` says what the device is. */
   loaded(peripheral: Peripheral, summary: string): void;
-  /** The last call. It does not come after `stop`. */
+  /** The script has ended. No call follows this one, and it is not made after `stop`. */
   failed(reason: string): void;
 }
 
@@ -42,14 +44,14 @@ export class ScriptProcess {
   private isLoaded = false;
   private stopped = false;
   private killed = false;
-  private lastWords: string | undefined;
+  private failureReason: string | undefined;
 
   constructor(
     path: string,
     log: Log,
     private readonly owner: ScriptOwner,
   ) {
-    // In a group of its own, it does not get the terminal's Ctrl-C, and what it starts can be ended with it.
+    // In its own process group, the script does not get the terminal's Ctrl-C, and can be killed with its children.
     const options: ForkOptions & SpawnOptions = {
       serialization: 'advanced',
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
@@ -63,10 +65,11 @@ export class ScriptProcess {
       started?.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
     }
     this.child.on('message', (message: FromScript) => this.receive(message));
-    // Its last message may be read after its exit. `close` waits for that, and for all who share its output.
+    // The last message may be read after `exit`. `close` comes later, once every process that shares the output has
+    // gone.
     this.child.on('exit', () => this.kill());
     this.child.on('close', (status, signal) =>
-      this.fail(this.lastWords ?? `it ended with ${signal ?? `status ${status}`}`),
+      this.fail(this.failureReason ?? `it ended with ${signal ?? `status ${status}`}`),
     );
     void logLines(this.child.stdout, (line) => log.info(line));
     void logLines(this.child.stderr, (line) => log.error(line));
@@ -80,7 +83,7 @@ export class ScriptProcess {
     this.bridge.close();
   }
 
-  /** It acts only once, since the script's process id may later be another's. */
+  /** Kills only once, since the script's process id may be reused. */
   private kill(): void {
     if (this.killed) return;
     this.killed = true;
@@ -105,7 +108,7 @@ export class ScriptProcess {
   private receive(message: FromScript): void {
     if (this.stopped) return;
     this.missedChecks = 0;
-    if (message.type === 'failing') this.lastWords = message.reason.split('\n')[0].slice(0, LONGEST_LINE);
+    if (message.type === 'failing') this.failureReason = message.reason.split('\n')[0].slice(0, MAX_LINE_LENGTH);
     else if (message.type === 'loaded') {
       const { speed, descriptor, configurations } = message.script;
       this.isLoaded = true;
@@ -118,13 +121,13 @@ export class ScriptProcess {
     const limit = this.isLoaded ? HUNG_CHECKS : LOADING_CHECKS;
     if (this.missedChecks++ >= limit) {
       this.fail(
-        this.lastWords ?? `it ${this.isLoaded ? 'hung for' : 'did not load in'} ${(limit * CHECK_MS) / 1000} s`,
+        this.failureReason ?? `it ${this.isLoaded ? 'hung for' : 'did not load in'} ${(limit * CHECK_MS) / 1000} s`,
       );
     } else if (this.isLoaded) this.send({ type: 'ping' });
   }
 }
 
-/** It is detached, so that a signal to the daemon's whole group does not end it too. */
+/** The guard is detached, so that a signal to the daemon's process group does not end it too. */
 function startGuard(marker: string): ChildProcess {
   return fork(new URL('./script-guard.js', import.meta.url), [marker], {
     stdio: ['pipe', 'ignore', 'ignore', 'ipc'],
@@ -136,7 +139,7 @@ async function logLines(output: Readable | null, write: (line: string) => void):
   let rest = '';
   try {
     for await (const text of output?.setEncoding('utf8') ?? []) {
-      const lines = `${rest}${text as string}`.split(/\r?\n/).map((line) => line.slice(0, LONGEST_LINE));
+      const lines = `${rest}${text as string}`.split(/\r?\n/).map((line) => line.slice(0, MAX_LINE_LENGTH));
       rest = lines.pop()!;
       lines.filter(Boolean).forEach(write);
       await delay(READ_PAUSE_MS);

@@ -1,9 +1,9 @@
-/** The events that wait for a recording's reader. Those that find no room leave a gap in their place. */
+/** A bounded queue of the events that wait to be written to an output. Events that do not fit are replaced by a gap. */
 import { bytesOf, type Gap, type TapEvent, extendGap } from '../../runtime/taps.js';
 
 export class Backlog<Event extends TapEvent> {
   bytes = 0;
-  /** The next is last in `leaving`, since shifting a long array moves all of it. */
+  /** The queue is two stacks, since shifting a long array is slow. The oldest event is at the end of `leaving`. */
   private leaving: (Event | Gap)[] = [];
   private coming: (Event | Gap)[] = [];
   private gap: Gap | undefined;
@@ -21,9 +21,12 @@ export class Backlog<Event extends TapEvent> {
     return !lost;
   }
 
-  /** A gap lasts until half of the room is free, so that a slow reader gets long runs and not crumbs. */
+  /** A gap lasts until the queue is half empty, so that a slow reader gets a few long runs and not many short ones. */
   take(): Event | Gap | undefined {
-    if (this.leaving.length === 0) [this.leaving, this.coming] = [this.coming.reverse(), []];
+    if (this.leaving.length === 0) {
+      this.leaving = this.coming.reverse();
+      this.coming = [];
+    }
     const event = this.leaving.pop();
     if (event) this.bytes -= bytesOf(event);
     const { gap } = this;
@@ -34,7 +37,7 @@ export class Backlog<Event extends TapEvent> {
     return event;
   }
 
-  /** Makes one gap of all that waits. */
+  /** Replaces all the queued events with one gap. */
   abandon(): void {
     let gap: Gap | undefined;
     for (let event = this.take(); event; event = this.take()) gap = extendGap(gap, event);

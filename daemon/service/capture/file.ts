@@ -1,15 +1,14 @@
-/** An open file that a recording grows. It never ends in part of a write. */
+/** An output file that is appended to. If a write fails, the file is truncated to the end of the previous write. */
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { closeLocked } from './lock.js';
 
-/** A capture has what was typed on a keyboard, and read from a disk. */
+/** Outputs are private, since they may hold keystrokes and disk contents. */
 export const OWNER_ONLY = 0o600;
 
 const writeFile = promisify(fs.writeFile);
 
 export class GrowingFile {
-  /** What has been written. */
   bytes = 0;
   private readonly bytesBefore: number;
   private writing: Promise<void> | undefined;
@@ -20,9 +19,13 @@ export class GrowingFile {
 
   async write(records: Uint8Array): Promise<void> {
     try {
-      // The header is there at once, since it is what shows the file to be m8hub's.
-      if (this.bytes === 0) fs.writeFileSync(this.fd, records);
-      else await (this.writing = writeFile(this.fd, records));
+      // The header is written synchronously, since it is what identifies the file as m8hub's.
+      if (this.bytes === 0) {
+        fs.writeFileSync(this.fd, records);
+      } else {
+        this.writing = writeFile(this.fd, records);
+        await this.writing;
+      }
       this.bytes += records.length;
     } catch (error) {
       if (fs.fstatSync(this.fd).isFile()) fs.ftruncateSync(this.fd, this.bytesBefore + this.bytes);

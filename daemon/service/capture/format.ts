@@ -1,19 +1,21 @@
-/** What a kind of recording must offer to be written. */
+/** The interface of an output's file format: pcapng for a capture, VCD for a trace, or JSON Lines for a recording. */
 import type { TapEvent } from '../../runtime/taps.js';
 
-/** Tells a recording by its first bytes, read as Latin-1. */
+/** Recognises a format by a file's first bytes, read as Latin-1. */
 export type Signature = RegExp;
 
 export interface Format<Event extends TapEvent> {
   /** Matches only what m8hub wrote, and not the same format from another program. */
   readonly signature: Signature;
-  /** What a gap counts, in the plural. */
+  /** What the log calls the writing of this format. */
+  readonly activity: 'capturing' | 'tracing' | 'recording';
+  /** The plural noun for the events, as in "3 packets were lost". */
   readonly unit: string;
-  /** What closes a recording that is of no use beyond a gap. Such a one ends at its first, and has one reader. */
+  /** The final event of a format that allows no gaps. Such an output ends at its first gap, and is never reopened. */
   readonly last?: Event;
-  /** How long events are gathered for one write, where nobody watches them come. */
-  readonly lingerMs?: number;
-  /** Begins a file, or a reader's stream. What follows it needs nothing that came before. */
+  /** How long to batch events for one write, in a format that nobody reads live. */
+  readonly batchMs?: number;
+  /** Begins a file, or the stream of a new reader. The records after it do not depend on any before it. */
   header(comment?: string): Uint8Array;
   encode(event: Event): Uint8Array;
 }

@@ -1,4 +1,4 @@
-/** A hub's capture, trace and journal, from the main thread's side. They go on across a change of firmware, and a crash. */
+/** A hub's outputs: its capture, trace and recording. They continue across a change of firmware and across a crash. */
 import { isDeepStrictEqual } from 'node:util';
 import { isStream, STANDARD_OUTPUT } from '../../../common/destination.js';
 import { printable } from '../../../common/text.js';
@@ -16,19 +16,19 @@ import type { RingSettings } from './ring.js';
 import { Sink } from './sink.js';
 import { Vcd } from './vcd.js';
 
-/** Where each goes. */
+/** The path of each output. */
 export interface OutputSettings {
   readonly capture?: string;
   readonly trace?: string;
-  /** The journal, for a replay. */
+  /** The recording, for a replay. */
   readonly record?: string;
-  /** A capture or a trace that is a file becomes a ring of its own. */
+  /** Makes the capture and the trace each a ring of files, unless it goes to a pipe. */
   readonly ring?: RingSettings;
 }
 
 export const APPLICATION = `m8hub ${VERSION}`;
 
-/** Throws if one could not be written, or two share a file. Changes nothing. */
+/** Throws if an output could not be written, or if two share a file. Changes nothing. */
 export function checkOutputs(hubs: readonly OutputSettings[], checkOne = checkOutput): void {
   const taken = new Set<string>();
   function check(path: string | undefined, ring: RingSettings | undefined, signature: Signature): void {
@@ -38,7 +38,7 @@ export function checkOutputs(hubs: readonly OutputSettings[], checkOne = checkOu
       if (kind !== 'device' && taken.has(identity)) throw new UserError('it is named twice');
       taken.add(identity);
     } catch (error) {
-      throw new UserError(printable(`cannot record to ${path}: ${causeOf(error)}`));
+      throw new UserError(printable(`cannot write to ${path}: ${causeOf(error)}`));
     }
   }
   for (const { capture, trace, record, ring } of hubs) {
@@ -57,18 +57,18 @@ export class HubOutputs {
     private readonly log: Log,
   ) {}
 
-  /** One whose path and ring are the same goes on. One that has failed is tried again. */
+  /** Starts and stops outputs to match the settings. An unchanged output continues, and a failed one is tried again. */
   async configure({ capture, trace, record, ring }: OutputSettings): Promise<void> {
     const at = (path?: string): Target | undefined =>
       path === undefined ? undefined : { path, ring: isStream(path) ? undefined : ring };
     await Promise.all([
-      this.record('transfers', at(capture), new Pcapng(this.busid, APPLICATION)),
-      this.record('wires', at(trace), new Vcd(this.busid, APPLICATION)),
-      this.record('recorder', record === undefined ? undefined : { path: record }, new Jsonl(this.busid, VERSION)),
+      this.setOutput('transfers', at(capture), new Pcapng(this.busid, APPLICATION)),
+      this.setOutput('wires', at(trace), new Vcd(this.busid, APPLICATION)),
+      this.setOutput('recorder', record === undefined ? undefined : { path: record }, new Jsonl(this.busid, VERSION)),
     ]);
   }
 
-  private record<Name extends keyof Tapped>(
+  private setOutput<Name extends keyof Tapped>(
     tap: Name,
     target: Target | undefined,
     format: Format<Tapped[Name] | Gap>,
@@ -78,7 +78,10 @@ export class HubOutputs {
     this.running.delete(tap);
     if (!target) return stopped;
     const untap = this.supervisor.tap(tap, (event) => sink.add(event));
-    const stop = (): Promise<void> => (untap(), sink.close());
+    const stop = (): Promise<void> => {
+      untap();
+      return sink.close();
+    };
     this.running.set(tap, { target, stop });
     const log = about(target.path === STANDARD_OUTPUT ? 'standard output' : target.path, this.log);
     const sink = new Sink<Tapped[Name]>(target, format, BACKLOG_BYTES[tap], log, () => {

@@ -1,12 +1,12 @@
-/** A journal's entries as JSON Lines, each sealed by a checksum of all up to it. docs/recording-format.md. */
+/** Encodes a recording as JSON Lines, each ending in a checksum of the file so far (docs/recording-format.md). */
 import { crc32 } from 'node:zlib';
 import type { Entry } from '../../machine/export/entries.js';
 import { type Gap, isGap } from '../../runtime/taps.js';
 import type { Format } from './format.js';
 
-/** It rises when an older release would misread a file. */
+/** Increase this when an older release would misread a new file. */
 export const FORMAT_VERSION = 1;
-/** What ends each line, in the place of its closing brace. */
+/** The length of the checksum field and closing brace that end each line. */
 export const SEAL_BYTES = sealOf(0).length;
 
 export function sealOf(crc: number): string {
@@ -17,14 +17,15 @@ function base64({ buffer, byteOffset, length }: Uint8Array): string {
   return Buffer.from(buffer, byteOffset, length).toString('base64');
 }
 
-function plain(this: Record<string, unknown>, key: string, value: unknown): unknown {
+function jsonReplacer(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const own = this[key];
-  return own instanceof Uint8Array ? base64(own) : own instanceof Map ? [...own] : value;
+  if (own instanceof Uint8Array) return base64(own);
+  return own instanceof Map ? [...own] : value;
 }
 
-/** An entry as JSON, less its closing brace. A transfer's data comes last, so that nothing need look through it. */
+/** An entry as JSON, without its closing brace. A transfer's base64 data is a separate part, so it is never scanned. */
 function partsOf(entry: Entry): string[] {
-  if (!('transfer' in entry || 'result' in entry)) return [JSON.stringify(entry, plain).slice(0, -1)];
+  if (!('transfer' in entry || 'result' in entry)) return [JSON.stringify(entry, jsonReplacer).slice(0, -1)];
   const [key, { data, ...fields }] = 'result' in entry ? ['result', entry.result] : ['transfer', entry.transfer];
   const head = `${JSON.stringify({ ...entry, [key]: undefined }).slice(0, -1)},"${key}":${JSON.stringify(fields)}`;
   return data?.length ? [`${head.slice(0, -1)},"data":"`, base64(data), '"}'] : [head];
@@ -33,10 +34,11 @@ function partsOf(entry: Entry): string[] {
 export class Jsonl implements Format<Entry | Gap> {
   static readonly signature = /^\{"m8hub":"recording"/;
   readonly signature = Jsonl.signature;
+  readonly activity = 'recording';
   readonly unit = 'entries';
   readonly last = { cycle: 0, type: 'end' } as const;
-  /** A write costs more than all else that is done for a transfer. */
-  readonly lingerMs = 200;
+  /** Entries are batched, since a write costs more than all the other work for a transfer. */
+  readonly batchMs = 200;
   private crc = 0;
   private cycle = 0;
   private ended = false;
@@ -51,7 +53,7 @@ export class Jsonl implements Format<Entry | Gap> {
     return this.line([JSON.stringify(fields).slice(0, -1)]);
   }
 
-  /** An end has the cycle of the entry before it, up to which all is known. */
+  /** An `end` entry gets the cycle of the entry before it, since the recording is complete only up to there. */
   encode(event: Entry | Gap): Uint8Array {
     if (this.ended) return new Uint8Array();
     const entry: Entry = isGap(event) ? { ...this.last, reason: 'it could not be written fast enough' } : event;
@@ -63,7 +65,8 @@ export class Jsonl implements Format<Entry | Gap> {
   private line([head, ...ascii]: string[]): Uint8Array {
     const end = ascii.reduce((sum, { length }) => sum + length, Buffer.byteLength(head));
     const line = Buffer.allocUnsafe(end + SEAL_BYTES + 1);
-    ascii.reduce((at, part) => at + line.write(part, at, 'latin1'), line.write(head));
+    let at = line.write(head);
+    for (const part of ascii) at += line.write(part, at, 'latin1');
     this.crc = crc32(line.subarray(0, end), this.crc);
     line.write(`${sealOf(this.crc)}\n`, end);
     return line;

@@ -1,4 +1,4 @@
-/** Keeps two recordings from having one file. The kernel holds the lock, so it goes with its daemon, however that ends. */
+/** Stops two outputs from sharing a file. The lock is the kernel's, so it is released however the daemon ends. */
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { identityOf } from '../../../common/destination.js';
@@ -6,14 +6,14 @@ import { UserError } from '../../../common/errors.js';
 
 const { O_NONBLOCK, O_RDONLY } = fs.constants;
 const TAKEN_STATUS = 1;
-export const TAKEN = 'another daemon is recording to it';
+export const TAKEN = 'another daemon is writing to it';
 
 /** The identities of the files that this process has locked, by descriptor. */
 const held = new Map<number, string>();
 
-/** Node has no flock(2). The lock that flock(1) takes on a descriptor that it inherits stays when it ends. */
+/** Node has no flock(2), so flock(1) locks an inherited descriptor. The lock outlasts that program. */
 function flock(fd: number): boolean {
-  // Where that program is missing, nobody can have taken the lock.
+  // If the program is missing, no other daemon can have taken the lock either.
   return spawnSync('flock', ['-n', '3'], { stdio: ['ignore', 'ignore', 'ignore', fd] }).status !== TAKEN_STATUS;
 }
 
@@ -26,7 +26,7 @@ function identityAt(path: string): string | undefined {
 export function openLocked(path: string, flags: number, mode?: number): number {
   const fd = fs.openSync(path, flags | O_NONBLOCK, mode);
   const identity = identityOf(fs.fstatSync(fd, { bigint: true }));
-  // Whoever had the lock a moment ago may have given the name to another file.
+  // The previous holder of the lock may have just renamed the file and created another at this path.
   if (!flock(fd) || identityAt(path) !== identity) {
     fs.closeSync(fd);
     throw new UserError(TAKEN);
@@ -35,7 +35,7 @@ export function openLocked(path: string, flags: number, mode?: number): number {
   return fd;
 }
 
-/** Call it as the descriptor is closed. */
+/** Forgets a lock. Call this when the descriptor is closed. */
 export function release(fd: number): void {
   held.delete(fd);
 }
@@ -49,7 +49,7 @@ export function isHeldHere(path: string): boolean {
   return [...held.values()].includes(identityAt(path) ?? '');
 }
 
-/** Of a regular file. */
+/** Whether another process has locked the regular file at this path. */
 export function isHeldElsewhere(path: string): boolean {
   if (!fs.statSync(path, { throwIfNoEntry: false })?.isFile() || isHeldHere(path)) return false;
   try {

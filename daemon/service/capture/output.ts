@@ -1,4 +1,4 @@
-/** Opens the file or pipe for a recording, without ever waiting for it, and without costing anyone a file. */
+/** Opens the file or pipe for a capture, trace or recording. It never blocks, and never overwrites a user's file. */
 import * as fs from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
@@ -22,7 +22,7 @@ const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_WRONLY } = fs.constants;
 
 export interface Target {
   readonly path: string;
-  /** It has no bearing on what is not a file. */
+  /** Ignored unless the path is a regular file. */
   readonly ring?: RingSettings;
 }
 
@@ -42,21 +42,21 @@ export function causeOf(error: unknown): string {
 
 const isFile = ({ kind }: Destination): boolean => kind === 'new' || kind === 'file';
 
-/** An earlier recording, which is no part of a ring. */
+/** Recognises a file that m8hub wrote earlier in this format, and that is not part of a ring. */
 function ownBy(signature: Signature): IsOwn {
   return (start) => signature.test(start.toString('latin1')) && numberIn(start) === undefined;
 }
 
-/** Throws what `causeOf` words, unless a recording can go there. Changes nothing. */
+/** Throws unless the output can be written there; `causeOf` gives the error's text. Changes nothing. */
 export function checkOutput(target: Target, signature: Signature): Destination {
-  const destination = fitDestination(target, signature);
+  const destination = checkDestination(target, signature);
   const { path } = destination;
   if (isFile(destination) && isHeldElsewhere(target.ring ? lockOf(path) : path)) throw new UserError(TAKEN);
   return destination;
 }
 
-/** The same, but a file that another process is recording to passes. */
-export function fitDestination({ path, ring }: Target, signature: Signature): Destination {
+/** Like `checkOutput`, but accepts a file that another process has locked. */
+export function checkDestination({ path, ring }: Target, signature: Signature): Destination {
   const destination = destinationOf(path);
   if (destination.kind === 'unfit') throw new UserError(destination.cause);
   if (path === STANDARD_OUTPUT) {
@@ -71,20 +71,20 @@ export function fitDestination({ path, ring }: Target, signature: Signature): De
   throw new UserError('another kind of file has that name, and is left as it is');
 }
 
-/** Gives undefined for a pipe that has no reader yet, and for a file that an ending recording still has. */
+/** Returns undefined for a pipe that has no reader yet, and for a file that a closing output still has locked. */
 export function openOutput(target: Target, signature: Signature): Output | undefined {
-  if (target.path === STANDARD_OUTPUT) return piped(process.stdout, () => {});
-  const destination = fitDestination(target, signature);
+  if (target.path === STANDARD_OUTPUT) return pipeOutput(process.stdout, () => {});
+  const destination = checkDestination(target, signature);
   const { path } = destination;
   if (isHeldHere(target.ring && isFile(destination) ? lockOf(path) : path)) return undefined;
   if (!isFile(destination)) return openStream(destination);
-  if (!target.ring) return filed(new GrowingFile(openAfresh(path, ownBy(signature))));
+  if (!target.ring) return fileOutput(new GrowingFile(openNewFile(path, ownBy(signature))));
   const ring = new Ring(path, target.ring, signature);
-  return { ...filed(ring), ring };
+  return { ...fileOutput(ring), ring };
 }
 
-/** A service that is restarted would wipe out the record of what ended it, so that is set aside. */
-function openAfresh(path: string, isOwn: IsOwn): number {
+/** Renames an existing file first. A restarted service would otherwise overwrite the evidence of why it stopped. */
+function openNewFile(path: string, isOwn: IsOwn): number {
   makeFolderFor(path);
   const open = (): number => openLocked(path, O_WRONLY | O_CREAT, OWNER_ONLY);
   const fd = open();
@@ -107,17 +107,21 @@ function openStream({ kind, path }: Destination): Output | undefined {
     if (codeOf(error) === 'ENXIO' && fs.statSync(path).isFIFO()) return undefined;
     throw error;
   }
-  if (!fs.fstatSync(fd).isFIFO()) return filed(new GrowingFile(fd));
+  if (!fs.fstatSync(fd).isFIFO()) return fileOutput(new GrowingFile(fd));
   const stream = new Socket({ fd, readable: false });
-  return { ...piped(stream, () => (release(fd), stream.destroy())), reopens: kind === 'pipe' };
+  const close = (): void => {
+    release(fd);
+    stream.destroy();
+  };
+  return { ...pipeOutput(stream, close), reopens: kind === 'pipe' };
 }
 
-function filed(file: GrowingFile | Ring): Output {
+function fileOutput(file: GrowingFile | Ring): Output {
   return { kind: 'file', write: (records) => file.write(records), close: () => file.close() };
 }
 
-function piped(stream: Writable, close: () => void): Output {
-  // Each write hears of its own failure.
+function pipeOutput(stream: Writable, close: () => void): Output {
+  // Errors are reported through each write's callback.
   stream.on('error', () => {});
   const write = (records: Uint8Array): Promise<void> =>
     new Promise((resolve, reject) => stream.write(records, (error) => (error ? reject(error) : resolve())));

@@ -22,15 +22,16 @@ const TYPES: readonly TransferType[] = ['isochronous', 'interrupt', 'control', '
 const Flag = { SHORT_NOT_OK: 0x01, ZERO_PACKET: 0x40, DIR_IN: 0x200 } as const;
 const SMALLEST_PACKET = 8;
 const IN_PROGRESS = -115;
-/** No address travels in USB/IP, so a forwarded device is given its port's number and this. */
-const FORWARDED_ADDRESSES = 10;
+/** USB/IP carries no device address, so a forwarded device is shown at this address plus its port number. */
+const FORWARDED_ADDRESS_BASE = 10;
 
 type Options = readonly (readonly [code: number, value: string | Uint8Array | undefined])[];
 
 export class Pcapng implements Format<TrafficEvent | Gap> {
-  /** A section whose first option names the application. */
+  /** Matches a section header whose first option names m8hub as the application. */
   static readonly signature = /^\n\r\r\n.{24}m8hub /s;
   readonly signature = Pcapng.signature;
+  readonly activity = 'capturing';
   readonly unit = 'packets';
   private lost = { sincePacket: 0, sinceHeader: 0 };
 
@@ -52,7 +53,10 @@ export class Pcapng implements Format<TrafficEvent | Gap> {
     ]);
   }
 
-  /** A gap is in the statistics at once, since no packet may follow it. One that does gets a comment too. */
+  /**
+   * A gap is written at once as a statistics block, since it may be the last event. The next packet also gets a
+   * comment.
+   */
   encode(event: TrafficEvent | Gap): Uint8Array {
     const { lost } = this;
     const us = Math.floor(event.cycle / CYCLES_PER_US);
@@ -76,8 +80,8 @@ export class Pcapng implements Format<TrafficEvent | Gap> {
 }
 
 /**
- * A host that does not know the packet size yet takes the first packet of the device descriptor for the whole answer.
- * Wireshark calls that malformed, unless it is told that there was more.
+ * The host's first read of the device descriptor may end after one 8-byte packet. Wireshark calls that malformed,
+ * unless the packet is marked as truncated by this many bytes.
  */
 function unreadBytes({ address, transfer, result }: TrafficEvent): number {
   const isFirstRead = address === 0 && asksFor(transfer.setup, DescriptorType.DEVICE) && transfer.length > DEVICE_BYTES;
@@ -120,14 +124,14 @@ function usbmonPacket(event: TrafficEvent, bus: number, us: number): Buffer {
   const header = Buffer.alloc(USBMON_BYTES);
   header.writeBigUInt64LE(BigInt(id), 0);
   header.write(result ? 'C' : 'S', 8);
-  header.set([TYPES.indexOf(shape.type), transfer.endpoint, address ?? FORWARDED_ADDRESSES + port], 9);
+  header.set([TYPES.indexOf(shape.type), transfer.endpoint, address ?? FORWARDED_ADDRESS_BASE + port], 9);
   header.writeUInt16LE(bus, 12);
   if (setup && !result) header.set(setupBytes(setup), 40);
   else header.write('-', 14);
   if (!carriesData) header.write(inward ? '<' : '>', 15);
   header.writeBigInt64LE(BigInt(Math.floor(us / 1e6)), 16);
   const length = result?.actualLength ?? transfer.length;
-  // The tap has cut the data, and the header counts all of it.
+  // The data was truncated to SNAP_BYTES in the machine's thread, but the header gives its full length.
   const dataBytes = data.length === SNAP_BYTES ? Math.max(length, SNAP_BYTES) : data.length;
   const captured = ISO_DESCRIPTOR_BYTES * packets.length + dataBytes;
   header.set(words(us % 1e6, result?.status ?? IN_PROGRESS, length, captured), 24);
@@ -150,7 +154,8 @@ function dataOf({ transfer, result }: TrafficEvent): Uint8Array {
   let end = 0;
   result.packets.forEach(({ actualLength }, index) => {
     const { offset } = transfer.packets![index];
-    spread.set(result.data.subarray(from, (from += actualLength)), offset);
+    spread.set(result.data.subarray(from, from + actualLength), offset);
+    from += actualLength;
     if (actualLength > 0) end = Math.max(end, offset + actualLength);
   });
   return spread.subarray(0, end);

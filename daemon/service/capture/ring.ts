@@ -1,4 +1,4 @@
-/** A recording in numbered files, of which the oldest are deleted: `bus.pcapng` is `bus_00001.pcapng` and so on. */
+/** An output in numbered files, of which the oldest are deleted: `bus.pcapng` becomes `bus_00001.pcapng` and so on. */
 import * as fs from 'node:fs';
 import { join, parse, type ParsedPath } from 'node:path';
 import { makeFolderFor, startOf } from '../../../common/destination.js';
@@ -9,16 +9,16 @@ import { closeLocked, openLocked } from './lock.js';
 
 const { O_CREAT, O_RDONLY } = fs.constants;
 const DIGITS = 5;
-/** The label stands this near the start of a header. */
+/** A file's label lies within this many bytes of its start. */
 const LABELLED_BYTES = 256;
 
 export interface RingSettings {
-  /** The size of each. */
+  /** The size limit of each file. */
   readonly bytes: number;
   readonly files: number;
 }
 
-/** The ring's files come and go, so its lock is on an empty one that stays. */
+/** The path of a ring's lock. It is a separate empty file, since the numbered files get deleted. */
 export function lockOf(path: string): string {
   const { dir, base } = parse(path);
   return join(dir, `.${base}.lock`);
@@ -33,7 +33,7 @@ export function numberIn(start: Buffer): number | undefined {
 export class Ring {
   private readonly place: ParsedPath;
   private readonly lock: number;
-  /** Of its files, earlier runs' included. The oldest is first. */
+  /** The numbers of the ring's files, oldest first, including those of earlier runs. */
   private readonly numbers: number[];
   private number: number;
   private file: GrowingFile | undefined;
@@ -52,19 +52,19 @@ export class Ring {
       const numbers = fs.readdirSync(dir).map((one) => parseInt(one.slice(name.length + 1)));
       this.numbers = [...new Set(numbers)].filter((one) => this.isOwn(one)).sort((a, b) => a - b);
       this.number = this.numbers.at(-1) ?? 0;
-      this.turn();
+      this.rotate();
     } catch (error) {
       closeLocked(this.lock);
       throw error;
     }
   }
 
-  /** What the present file must have in its header, to be deleted in its turn. */
+  /** The text that the current file's header must have, so that the ring can later recognise and delete the file. */
   get label(): string {
     return `file ${this.number} of a ring`;
   }
 
-  /** Whether a record belongs in the next file, when so many bytes before it are still to be written to this one. */
+  /** Whether a record must go in the next file, given that `waitingBytes` are still to be written to this one. */
   isFullFor(waitingBytes: number, recordBytes: number): boolean {
     const bytes = this.file!.bytes + waitingBytes;
     return bytes > this.headerBytes && bytes + recordBytes > this.settings.bytes;
@@ -76,15 +76,16 @@ export class Ring {
     return this.file!.write(records);
   }
 
-  /** Goes on to the next file. Room is made first, so the ring is never over its size. */
-  turn(): void {
+  /** Starts the next file. The oldest is deleted first, so the ring never exceeds its size. */
+  rotate(): void {
     this.closeFile();
     for (const old of this.numbers.splice(0, this.numbers.length + 1 - this.settings.files)) {
       if (this.isOwn(old)) fs.rmSync(this.pathOf(old), { force: true });
     }
     while (!this.file) {
       try {
-        this.file = new GrowingFile(fs.openSync(this.pathOf(++this.number), 'wx', OWNER_ONLY));
+        this.number++;
+        this.file = new GrowingFile(fs.openSync(this.pathOf(this.number), 'wx', OWNER_ONLY));
       } catch (error) {
         if (codeOf(error) !== 'EEXIST') throw error;
       }
@@ -97,7 +98,7 @@ export class Ring {
     closeLocked(this.lock);
   }
 
-  /** A file that a full disk has left with no header could never be told from a user's. */
+  /** Deletes a file that a full disk has left empty, since without a header it could not be recognised later. */
   private closeFile(): void {
     if (this.file?.bytes === 0) fs.rmSync(this.pathOf(this.number), { force: true });
     this.file?.close();
@@ -110,7 +111,7 @@ export class Ring {
     return join(dir, `${name}_${`${number}`.padStart(DIGITS, '0')}${ext}`);
   }
 
-  /** The name alone proves nothing. */
+  /** Checks the header as well as the name, so that a user's file is never deleted. */
   private isOwn(number: number): boolean {
     const path = this.pathOf(number);
     const start = fs.lstatSync(path, { throwIfNoEntry: false })?.isFile() && startOf(path, LABELLED_BYTES);

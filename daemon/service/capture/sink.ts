@@ -1,6 +1,6 @@
 /**
- * Writes one recording. Whatever its file or its reader does, the hub goes on and memory stays bounded. Only whole
- * records are written, and soon, so the file can be read at any moment, and after a kill.
+ * Writes one output. Whatever its file or reader does, the hub runs on and memory stays bounded. Records are written
+ * whole and promptly, so the file is readable at any moment, even after the daemon is killed.
  */
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import type { Log } from '../../../common/log.js';
@@ -11,11 +11,12 @@ import type { Format } from './format.js';
 import { causeOf, openOutput, type Output, type Target } from './output.js';
 
 const READER_POLL_MS = 200;
-/** Records are gathered up to this for one write. A slow pipe must be able to finish its last in LAST_WORD_MS. */
+/** The most bytes to batch for one write. A slow pipe must be able to finish a write within GAP_FLUSH_MS. */
 const WRITE_BYTES = { pipe: 4096, file: 256 * 1024 };
-/** At the end, the time to take what waits, and then to take the gap that stands for the rest. */
+/** On closing, the time allowed for writing the backlog. */
 const FLUSH_MS = { pipe: 1500, file: 30_000 };
-const LAST_WORD_MS = 500;
+/** After that, the time allowed for writing a gap in place of the rest. */
+const GAP_FLUSH_MS = 500;
 
 export class Sink<Event extends TapEvent> {
   private output: Output | undefined;
@@ -24,7 +25,7 @@ export class Sink<Event extends TapEvent> {
   private warned = false;
   private writing: Promise<void> | undefined;
   private polling: NodeJS.Timeout | undefined;
-  private lingering: NodeJS.Timeout | undefined;
+  private batchTimer: NodeJS.Timeout | undefined;
   private ended = false;
 
   constructor(
@@ -32,22 +33,22 @@ export class Sink<Event extends TapEvent> {
     private readonly format: Format<Event | Gap>,
     backlogBytes: number,
     private readonly log: Log,
-    /** It has stopped by itself. */
+    /** Called if the output stops because of an error. */
     private readonly failed: () => void,
   ) {
     this.backlog = new Backlog(backlogBytes);
     this.open();
-    if (!this.ended)
-      log.info(this.output ? 'recording' : 'recording, for when a reader has the pipe or the file is free');
+    if (this.ended) return;
+    log.info(this.output ? format.activity : `${format.activity} as soon as the pipe has a reader or the file is free`);
   }
 
   add(event: Event | Gap): void {
     if (this.ended) return;
     const kept = this.backlog.add(event);
-    if (!this.format.lingerMs || this.backlog.bytes >= WRITE_BYTES.file) this.flush();
-    else this.lingering ??= setTimeout(() => this.flush(), this.format.lingerMs);
-    if (!kept) this.lose('its reader is not keeping up');
-    else if (isGap(event)) this.lose('the daemon is not keeping up');
+    if (!this.format.batchMs || this.backlog.bytes >= WRITE_BYTES.file) this.flush();
+    else this.batchTimer ??= setTimeout(() => this.flush(), this.format.batchMs);
+    if (!kept) this.onLoss('its reader is not keeping up');
+    else if (isGap(event)) this.onLoss('the daemon is not keeping up');
   }
 
   async close(): Promise<void> {
@@ -57,17 +58,18 @@ export class Sink<Event extends TapEvent> {
     this.flush();
     if (!(await this.flushed(FLUSH_MS[this.output?.kind ?? 'pipe']))) {
       this.backlog.abandon();
-      if (!(await this.flushed(LAST_WORD_MS))) this.log.warn('its reader has stalled, so it ends short');
+      if (!(await this.flushed(GAP_FLUSH_MS))) this.log.warn('its reader has stalled, so it is incomplete');
     }
-    for (let event = this.next(); event; event = this.next());
+    // Draining the backlog counts the events in its gaps.
+    while (this.next()) continue;
     if (this.lost > 0 && !this.format.last) this.log.warn(`${this.lost} ${this.format.unit} were lost in its gaps`);
     this.output?.close();
     this.output = undefined;
   }
 
   private flush(): void {
-    clearTimeout(this.lingering);
-    this.lingering = undefined;
+    clearTimeout(this.batchTimer);
+    this.batchTimer = undefined;
     if (this.output && this.backlog.bytes > 0) this.writing ??= this.write(this.output);
   }
 
@@ -75,10 +77,11 @@ export class Sink<Event extends TapEvent> {
     return Promise.race([Promise.resolve(this.writing).then(() => true), delay(withinMs, false, { ref: false })]);
   }
 
-  private lose(cause: string): void {
+  private onLoss(cause: string): void {
     if (this.format.last) {
       this.fail(new UserError(`${cause}, and a replay can have no gap`));
-      return void this.close();
+      void this.close();
+      return;
     }
     if (!this.warned) this.log.warn(`${cause}, so records are being lost; each gap is marked`);
     this.warned = true;
@@ -102,12 +105,13 @@ export class Sink<Event extends TapEvent> {
 
   private async write(output: Output, isNew = false): Promise<void> {
     try {
+      // This awaits in both cases, so that the caller has set `writing` before it is cleared below.
       await (isNew ? output.write(this.format.header(output.ring?.label)) : undefined);
       for (let event = this.next(); event && output === this.output; event = this.next()) {
         await this.writeFrom(event, output);
-        // A pipe with room takes a write at once, and the hub's transfers must not wait for all of a backlog.
+        // A write to a pipe with room completes at once, so yield, or transfers would wait for the whole backlog.
         await nextTurn();
-        if (this.lingering && output.kind === 'file') break;
+        if (this.batchTimer && output.kind === 'file') break;
       }
       this.writing = undefined;
     } catch (error) {
@@ -121,34 +125,32 @@ export class Sink<Event extends TapEvent> {
     }
   }
 
-  /** Events are encoded only here, as they leave, so that each record follows on from what the reader has. */
+  /** Writes one batch. Events are encoded only now, since a record's encoding depends on what was written before it. */
   private async writeFrom(first: Event | Gap, output: Output): Promise<void> {
     const { format } = this;
     const { ring, kind } = output;
     const records: Uint8Array[] = [];
     let bytes = 0;
-    for (
-      let event: Event | Gap | undefined = first;
-      event;
-      event = bytes < WRITE_BYTES[kind] ? this.next() : undefined
-    ) {
+    let event: Event | Gap | undefined = first;
+    while (event) {
       const record = format.encode(event);
       if (ring?.isFullFor(bytes, record.length)) {
         await output.write(Buffer.concat(records));
         if (output !== this.output) return;
-        ring.turn();
+        ring.rotate();
         await output.write(format.header(ring.label));
         return this.writeFrom(event, output);
       }
       records.push(record);
       bytes += record.length;
+      event = bytes < WRITE_BYTES[kind] ? this.next() : undefined;
     }
     await output.write(Buffer.concat(records));
   }
 
   private fail(error: unknown): void {
     this.ended = true;
-    this.log.error(`stopped recording, and the hub goes on: ${causeOf(error)}`);
+    this.log.error(`stopped ${this.format.activity}, and the hub goes on: ${causeOf(error)}`);
     this.failed();
   }
 }

@@ -15,8 +15,9 @@ const LINES = CODES.map((code) => [`0${code}\n`, `1${code}\n`]);
 export class Vcd implements Format<WireChunk | Gap> {
   static readonly signature = /^\$version m8hub /;
   readonly signature = Vcd.signature;
+  readonly activity = 'tracing';
   readonly unit = 'changes';
-  /** As the reader has them. */
+  /** Each wire's level as last written. */
   private levels: number[] = [];
   private lastTick = -1;
   private off = false;
@@ -27,7 +28,9 @@ export class Vcd implements Format<WireChunk | Gap> {
   ) {}
 
   header(comment?: string): Uint8Array {
-    [this.levels, this.lastTick, this.off] = [[], -1, false];
+    this.levels = [];
+    this.lastTick = -1;
+    this.off = false;
     const scopes = [...new Set(WIRES.map(({ scope }) => scope))].flatMap((scope) => [
       `$scope module ${scope} $end`,
       ...WIRES.flatMap((wire, index) => (wire.scope === scope ? `$var wire 1 ${CODES[index]} ${wire.name} $end` : [])),
@@ -44,34 +47,44 @@ export class Vcd implements Format<WireChunk | Gap> {
 
   /** `$dumpoff` is the standard's way to say that nothing is known, until `$dumpon`. */
   private gap({ cycle, lost }: Gap): string {
-    const unknown = this.off ? '' : `${this.at(cycle)}$dumpoff\n${CODES.map((code) => `x${code}\n`).join('')}$end\n`;
-    [this.levels, this.off] = [[], true];
+    const unknown = this.off
+      ? ''
+      : `${this.timestamp(cycle)}$dumpoff\n${CODES.map((code) => `x${code}\n`).join('')}$end\n`;
+    this.levels = [];
+    this.off = true;
     return `${unknown}$comment ${lost} changes were lost here $end\n`;
   }
 
-  /** Gives the wires that the reader does not have as they are when the stretch begins. */
+  /** Writes the wires whose level at the start of the chunk differs from the level last written. */
   private catchUp({ cycle, levels }: WireChunk): string {
     let text = '';
     for (let wire = 0; wire < WIRES.length; wire++) {
       const level = Number(levels[wire]);
-      if (this.levels[wire] !== level) text += LINES[wire][(this.levels[wire] = level)];
+      if (this.levels[wire] !== level) text += this.setLevel(wire, level);
     }
     if (this.off) text = `$dumpon\n${text}$end\n`;
     this.off = false;
-    return text && this.at(cycle) + text;
+    return text && this.timestamp(cycle) + text;
   }
 
   private changes({ cycle, changes }: WireChunk): string {
     let text = '';
     for (const change of changes) {
       const wire = wireOf(change);
-      text += this.at(cycle + delayOf(change)) + LINES[wire][(this.levels[wire] = levelOf(change))];
+      text += this.timestamp(cycle + delayOf(change)) + this.setLevel(wire, levelOf(change));
     }
     return text;
   }
 
-  private at(cycle: number): string {
+  private setLevel(wire: number, level: number): string {
+    this.levels[wire] = level;
+    return LINES[wire][level];
+  }
+
+  private timestamp(cycle: number): string {
     const tick = Math.round((cycle * TICKS_PER_US) / CYCLES_PER_US);
-    return tick > this.lastTick ? `#${(this.lastTick = tick)}\n` : '';
+    if (tick <= this.lastTick) return '';
+    this.lastTick = tick;
+    return `#${tick}\n`;
   }
 }

@@ -1,4 +1,4 @@
-/** The contents of the board's EEPROM, from a file. The file is only ever read. */
+/** Loads the contents of the board's EEPROM from a file, which is never written. */
 import { FirmwareError } from '../../../firmware/firmware.js';
 import { type LoadOptions, readData } from '../../../firmware/load.js';
 import { printable } from '../../../common/text.js';

@@ -5,8 +5,8 @@ import { systemCause, UserError } from '../../../common/errors.js';
 import { decodeText, printable, splitLines } from '../../../common/text.js';
 import { CONFIG, type Config } from './schema.js';
 
-const LARGEST_FILE_BYTES = 1024 * 1024;
-const DEEPEST_NESTING = 16;
+const MAX_FILE_BYTES = 1024 * 1024;
+const MAX_NESTING = 16;
 const SHOWN_CHARACTERS = 60;
 const SHOWN_MISTAKES = 50;
 
@@ -26,7 +26,7 @@ function readText(path: string): string {
   let cause: string;
   try {
     const stats = statSync(path);
-    if (stats.isFile() && stats.size <= LARGEST_FILE_BYTES) return decodeText(readFileSync(path));
+    if (stats.isFile() && stats.size <= MAX_FILE_BYTES) return decodeText(readFileSync(path));
     cause = stats.isFile() ? 'it is over 1 MiB' : 'it is not a regular file';
   } catch (error) {
     cause = systemCause(error);
@@ -40,16 +40,16 @@ function parseToml(path: string, text: string): unknown {
     line.replace(/\r+$/, '').replace(/^[^"'#]*/, (start) => start.replaceAll('\u00a0', ' ')),
   );
   try {
-    return parse(lines.join('\n'), { maxDepth: DEEPEST_NESTING });
+    return parse(lines.join('\n'), { maxDepth: MAX_NESTING });
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const cause = error.message.split('\n')[0].replace('Invalid TOML document: ', '');
     const line = (lines[error.line - 1] ?? '').trim().slice(0, SHOWN_CHARACTERS);
-    throw new UserError(printable(`${path}:${error.line}: not valid TOML: ${cause}, in: ${line}${cureOf(line)}`));
+    throw new UserError(printable(`${path}:${error.line}: not valid TOML: ${cause}, in: ${line}${syntaxHint(line)}`));
   }
 }
 
-function cureOf(line: string): string {
+function syntaxHint(line: string): string {
   if (/"[^"]*\\/.test(line)) return "; a path with backslashes goes in 'single quotes'";
   if (/[“”‘’]/.test(line)) return '; write straight quotes for the curly ones';
   if (/^(;|\/\/)/.test(line)) return '; a comment begins with #';

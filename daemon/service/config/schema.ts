@@ -1,4 +1,4 @@
-/** What a configuration file may hold. docs/configuration.md. */
+/** The schema of the configuration file, which docs/configuration.md describes. */
 import { z } from 'zod';
 import { parseNetworks } from '../../base/access.js';
 import { DEFAULT_BUSID, parseBusid, parseListenAddresses, parseMonitorAddress } from '../../base/address.js';
@@ -21,13 +21,15 @@ import {
 } from '../../base/words.js';
 import { parseRingFiles, parseRingSize } from './ring.js';
 
-/** As many as one process can keep in time. */
-const MOST_HUBS = 256;
+/** One process can run this many hubs in real time. */
+const MAX_HUBS = 256;
 
 const path = parsed(parsePath);
 const device = parsed(parseConfiguredSource);
 
-/** A key that is written below a table's header falls into that table, which is easy to miss. */
+/**
+ * Says where a misplaced key belongs. In TOML, a key below a table's header is in that table, which is easy to miss.
+ */
 function hint(key: string): string | undefined {
   const has = (shape: object): boolean => Object.keys(shape).some((name) => fold(name) === key);
   if (has(DAEMON)) return 'it belongs at the top of the file, before the first [table]';
@@ -68,10 +70,10 @@ const HUB = {
 };
 const hub = table(HUB, { hint, synonyms: { port: 'ports', defines: 'define', includes: 'include' } });
 
-function counted(hubs: unknown): unknown {
+function limitHubCount(hubs: unknown): unknown {
   const count = isTable(hubs) ? Object.keys(hubs).length : 0;
-  if (count <= MOST_HUBS) return hubs;
-  throw new UserError(`${count} hubs are too many; a daemon has at most ${MOST_HUBS}`);
+  if (count <= MAX_HUBS) return hubs;
+  throw new UserError(`${count} hubs are too many; a daemon has at most ${MAX_HUBS}`);
 }
 
 const LOG = { level: parsed(parseLogLevel), format: parsed(parseLogFormat) };
@@ -83,16 +85,16 @@ const DAEMON = {
   monitor: parsed(parseMonitorAddress),
   log: through((log) => (typeof log === 'string' ? { level: log } : log), table(LOG, { hint })),
   hubs: through(
-    counted,
+    limitHubCount,
     keyed(parseBusid, () => hub, `a table for each hub, named by its bus id, as in [hubs.${DEFAULT_BUSID}]`),
   ),
 };
 
 /**
- * Takes keys that are written as their flags are: `log_level`, and in a file with no `hubs`, those of its one hub.
- * Each is moved to its table, unless that has it already.
+ * Moves top-level keys that are named like flags into their tables: `log_level` into `log`, and a hub's keys into
+ * `hubs.1-1` if the file has no `hubs`. A key that `log` has already is not moved.
  */
-function nested(file: unknown): unknown {
+function nestFlatKeys(file: unknown): unknown {
   const top = { ...(file as Record<string, unknown>) };
   const hasHubs = Object.keys(top).some((key) => /^hubs?$/.test(fold(key)));
   const hubKeys = hasHubs ? [] : [...Object.keys(HUB).map(fold), 'port', 'defines', 'includes'];
@@ -108,7 +110,7 @@ function nested(file: unknown): unknown {
   return top;
 }
 
-export const CONFIG = through(nested, table(DAEMON, { hint, synonyms: { hub: 'hubs' } }));
+export const CONFIG = through(nestFlatKeys, table(DAEMON, { hint, synonyms: { hub: 'hubs' } }));
 
 export type Config = z.infer<typeof CONFIG>;
 export type HubConfig = z.infer<typeof hub>;

@@ -1,4 +1,4 @@
-/** Puts the flags on top of the configuration file, and loads what they name. */
+/** Merges the flags with the configuration file, and loads the files that they name. A flag overrides its key. */
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -23,7 +23,7 @@ import { readConfig } from './read.js';
 import { parseRingFiles, parseRingSize, ringOf } from './ring.js';
 import type { HubConfig } from './schema.js';
 
-/** Those of `m8hub serve`, as they were typed. The ones about a hub apply to the file's first. */
+/** The flags of `m8hub serve`, as typed. Flags about a hub apply to the first hub in the file. */
 export interface Flags extends SourceFlags {
   readonly config?: string;
   readonly listen?: readonly string[];
@@ -52,7 +52,7 @@ export interface ServiceSettings extends DaemonSettings {
   readonly log: LogSettings;
 }
 
-/** Reads a flag's value, if it was given, with the parser that its key has. */
+/** Parses a flag's value, if it was given. An error names the flag. */
 function flag<T>(name: string, parse: Parser<T>, value: unknown): T | undefined {
   return value === undefined ? undefined : named(name, parse, value);
 }
@@ -63,8 +63,8 @@ export function loadSettings(flags: Flags): ServiceSettings {
 }
 
 /**
- * The same for a daemon that is running. Assembling other firmware for each of many hubs takes seconds, so the event
- * loop runs between hubs: hosts are served meanwhile, and systemd's watchdog is fed.
+ * Like `loadSettings`, for a running daemon. Assembling firmware for many hubs takes seconds, so this yields to the
+ * event loop after each hub. Hosts are then still served, and systemd's watchdog is fed.
  */
 export async function reloadSettings(flags: Flags, signal?: AbortSignal): Promise<ServiceSettings> {
   const { hubLoaders, ...common } = readSettings(flags);
@@ -93,7 +93,7 @@ function readSettings(flags: Flags): Omit<ServiceSettings, 'hubs'> & { hubLoader
     listen: flag('--listen', parseListenAddresses, flags.listen) ?? config.listen ?? [],
     allow: flag('--allow', parseNetworks, flags.allow) ?? config.allow ?? [],
     control:
-      flag('--control', parseSocketPath, flags.control) ?? (config.control && beside(file ?? '', config.control)),
+      flag('--control', parseSocketPath, flags.control) ?? (config.control && relativeTo(file ?? '', config.control)),
     ...(monitor && { monitor }),
     log: {
       level: flag('--log-level', parseLogLevel, flags.logLevel) ?? config.log?.level ?? 'info',
@@ -108,8 +108,8 @@ function readSettings(flags: Flags): Omit<ServiceSettings, 'hubs'> & { hubLoader
   };
 }
 
-/** A path in the file is relative to the file, and may have Windows's slashes. */
-function beside(file: string, path: string): string {
+/** Resolves a path in the configuration file, which is relative to that file and may have backslashes. */
+function relativeTo(file: string, path: string): string {
   const slashed = parsePath(path.replaceAll('\\', '/'));
   const whole = isAbsolute(slashed) ? slashed : join(dirname(file), slashed);
   return whole === STANDARD_OUTPUT ? `./${whole}` : whole;
@@ -125,10 +125,10 @@ function hubSettings(
   const key = `${file}: hubs.${busid}`;
   const options = {
     defines: hub.define,
-    includes: hub.include?.map((folder) => beside(file, folder)),
+    includes: hub.include?.map((folder) => relativeTo(file, folder)),
     ...sourceOptionsOf(flags),
   };
-  /** Loads the file that a flag names, or else its key. An error about a key's file names the key. */
+  /** Loads the file that the flag names, or else the file that the key `name` does. An error then names that key. */
   function load<T>(
     read: (path: string, options: LoadOptions) => T,
     given: string | undefined,
@@ -137,7 +137,7 @@ function hubSettings(
   ): T | undefined {
     if (given !== undefined) return read(given, options);
     try {
-      return path === undefined ? undefined : read(beside(file, path), options);
+      return path === undefined ? undefined : read(relativeTo(file, path), options);
     } catch (error) {
       throw error instanceof FirmwareError ? new UserError(`${key}.${name}: ${error.message}`) : error;
     }
@@ -156,10 +156,10 @@ function hubSettings(
     if (ports.has(Number(port))) continue;
     ports.set(
       Number(port),
-      located(`${key}.ports.${port}`, source, (path) => beside(file, path)),
+      resolveScript(`${key}.ports.${port}`, source, (path) => relativeTo(file, path)),
     );
   }
-  const record = flag('--record', parsePath, flags.record) ?? (hub.record && beside(file, hub.record));
+  const record = flag('--record', parsePath, flags.record) ?? (hub.record && relativeTo(file, hub.record));
   const ring = ringOf(
     flag('--ring-size', parseRingSize, flags.ringSize) ?? hub.ring_size,
     flag('--ring-files', parseRingFiles, flags.ringFiles) ?? hub.ring_files,
@@ -175,8 +175,8 @@ function hubSettings(
       () => wiringOf({ power, powerLevel, overCurrent, overCurrentLevel, eeprom, doubts, ramSeed }),
       hub.board,
     ),
-    capture: flag('--capture', parsePath, flags.capture) ?? (hub.capture && beside(file, hub.capture)),
-    trace: flag('--trace', parsePath, flags.trace) ?? (hub.trace && beside(file, hub.trace)),
+    capture: flag('--capture', parsePath, flags.capture) ?? (hub.capture && relativeTo(file, hub.capture)),
+    trace: flag('--trace', parsePath, flags.trace) ?? (hub.trace && relativeTo(file, hub.trace)),
     ...(record && { record }),
     ...(ring && { ring }),
     keepRemoteWakeup: flags.keepRemoteWakeup ?? hub.keep_remote_wakeup ?? false,
@@ -184,10 +184,10 @@ function hubSettings(
   };
 }
 
-/** Gives a script its whole path, and makes sure that it can be read. It is not run. */
-function located(name: string, source: Source | undefined, place = (path: string) => path): Source | undefined {
+/** If the source is a script, makes its path absolute and checks that it is readable, without running it. */
+function resolveScript(name: string, source: Source | undefined, locate = (path: string) => path): Source | undefined {
   if (source?.kind !== 'script') return source;
-  const path = resolve(place(source.path));
+  const path = resolve(locate(source.path));
   let cause = 'it is not a regular file';
   try {
     accessSync(path, constants.R_OK);
@@ -205,12 +205,12 @@ function parsePorts(flags: readonly string[]): Map<number, Source | undefined> {
     const name = `--port ${shown(text)}`;
     const [, number, source] = /^(\s*(?:port)?\s*\d+)\s*[=:](.*)$/is.exec(text) ?? [];
     if (!number) {
-      const cure = /^\d{2,}$/.test(text) ? '; a TCP port is given with --listen' : '';
-      throw new UserError(`${name}: write N=DEVICE, where N is one of the hub's ports, as in 1=loopback${cure}`);
+      const hint = /^\d{2,}$/.test(text) ? '; a TCP port is given with --listen' : '';
+      throw new UserError(`${name}: write N=DEVICE, where N is one of the hub's ports, as in 1=loopback${hint}`);
     }
     const port = named(name, parsePort, number);
     if (ports.has(port)) throw new UserError(`${name}: port ${port} has a device already`);
-    ports.set(port, located('--port', named('--port', parseConfiguredSource, source)));
+    ports.set(port, resolveScript('--port', named('--port', parseConfiguredSource, source)));
   }
   return ports;
 }

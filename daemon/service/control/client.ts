@@ -11,14 +11,14 @@ import { linesOf, type Reply, sendLine } from './lines.js';
 import { checkSocketPath, pathsToAsk, socketAt } from './paths.js';
 import type { DaemonStatus } from './status.js';
 
-const ANSWER_MS = 30_000;
-/** A daemon that is stopped must not hold up a command for another. */
-const INTRODUCTION_MS = 1000;
+const ANSWER_TIMEOUT_MS = 30_000;
+/** The timeout for listing a daemon is short, so that a stopped one does not delay a command for another. */
+const DESCRIBE_TIMEOUT_MS = 1000;
 
-/** No daemon is there, or it says nothing. That may pass. */
+/** No daemon is listening, or it does not answer. A later attempt may succeed. */
 export class NoAnswerError extends UserError {}
 
-/** Opens the socket at `path`, or else the first that answers of those where a daemon would be. */
+/** Opens the socket at `path`, or else the first default socket that accepts the connection. */
 export async function openControl(path: string | undefined): Promise<Socket> {
   const relayed = path === undefined && process.env[CONTROL_VARIABLE];
   if (relayed) return openRelayed(relayed);
@@ -39,7 +39,7 @@ export async function openControl(path: string | undefined): Promise<Socket> {
   throw new NoAnswerError(`no daemon answers at ${paths.join(' or ')}; start m8hub serve, or give --control PATH`);
 }
 
-/** No Unix socket leads out of a guest, so `m8hub try` relays its daemon's to an address that only the guest has. */
+/** A guest of `m8hub try` cannot reach the daemon's Unix socket, which is therefore relayed to a TCP address in it. */
 async function openRelayed(address: string): Promise<Socket> {
   const socket = connect(named(CONTROL_VARIABLE, parseAddress, address)).on('error', () => {});
   await once(socket, 'connect').catch(() => {
@@ -49,7 +49,7 @@ async function openRelayed(address: string): Promise<Socket> {
 }
 
 /** Makes one request, and returns its result. */
-export async function ask(path: string | undefined, request: Request, answerMs = ANSWER_MS): Promise<unknown> {
+export async function ask(path: string | undefined, request: Request, answerMs = ANSWER_TIMEOUT_MS): Promise<unknown> {
   const socket = await openControl(path);
   socket.setTimeout(answerMs, () => socket.destroy());
   try {
@@ -61,30 +61,31 @@ export async function ask(path: string | undefined, request: Request, answerMs =
 }
 
 /**
- * The socket of the daemon that a client gets when it names none, if any answers. Where that is a choice among several,
- * `tell` hears of them all.
+ * Returns the first default socket at which a daemon is listening. If there are several, `onSeveral` gets a text that
+ * lists them all.
  */
-export async function pickDaemon(tell: (text: string) => void): Promise<string | undefined> {
+export async function pickDaemon(onSeveral: (text: string) => void): Promise<string | undefined> {
   if (process.env[CONTROL_VARIABLE]) return undefined;
   const live: string[] = [];
   for (const path of pathsToAsk()) {
     const socket = await openControl(path).catch(() => undefined);
-    if (socket?.destroy()) live.push(path);
+    if (socket) live.push(path);
+    socket?.destroy();
   }
   if (live.length > 1) {
-    const [picked, ...others] = await Promise.all(live.map(introduce));
+    const [picked, ...others] = await Promise.all(live.map(describeDaemon));
     const lines = [
       `${live.length} daemons are running; using ${picked}`,
       ...others.map((one) => `  or give --control ${one}`),
     ];
-    tell(lines.map(printable).join('\n'));
+    onSeveral(lines.map(printable).join('\n'));
   }
   return live.at(0);
 }
 
-async function introduce(path: string): Promise<string> {
+async function describeDaemon(path: string): Promise<string> {
   try {
-    const { pid, listening } = (await ask(path, { command: 'status' }, INTRODUCTION_MS)) as DaemonStatus;
+    const { pid, listening } = (await ask(path, { command: 'status' }, DESCRIBE_TIMEOUT_MS)) as DaemonStatus;
     return `${path} (process ${pid}, on ${listening.join(' and ')})`;
   } catch {
     return path;
@@ -100,7 +101,7 @@ async function firstReply(socket: Socket): Promise<Reply> {
   try {
     for await (const line of linesOf(socket)) return JSON.parse(line) as Reply;
   } catch {
-    // Whatever went wrong, there is no answer.
+    // A read error or a malformed reply counts as no answer.
   }
   throw new NoAnswerError('the daemon did not answer; it may be stopped, or this may not be its socket');
 }

@@ -14,17 +14,18 @@ import { daemonStatus } from './status.js';
 
 export interface Controlled {
   readonly daemon: Daemon;
-  /** Reads the configuration again, or rejects with why not. */
+  /** Reads the configuration again. Rejects with the reason if that fails. */
   readonly reload: () => Promise<void>;
 }
 
-/** May be left out where the daemon has one hub. */
+/** The bus id, which may be left out if the daemon has only one hub. */
 const hub = z.string().optional();
 const port = parsed(words.parsePort);
 
 /**
- * One of several objects, told apart by the name under `key`, which may also stand alone. A null is as good as no value.
- * Keys are exact, so that whoever vets a request before it comes here, as the monitor does, sees all that it says.
+ * A union of objects that are told apart by the name under `key`. A bare name stands for an object with only that key,
+ * and null values are dropped. Keys must be spelt exactly, so that a caller that filters requests, as the monitor does,
+ * cannot be bypassed by another spelling.
  */
 function tagged<T>(key: string, union: z.ZodType<T> & { options: readonly z.ZodObject[] }): z.ZodType<T> {
   const parseName = words.oneOf(union.options.flatMap(({ shape }) => [...(shape[key] as z.ZodLiteral<string>).values]));
@@ -66,7 +67,7 @@ const REQUEST = z.discriminatedUnion('command', [
 
 const ANY_SPELLING = tagged('command', REQUEST);
 
-/** This one turns its connection over to a debugger. */
+/** This request hands its connection over to a debugger. */
 export const DEBUG_REQUEST = z.strictObject({ command: z.literal('debug'), hub });
 
 export type Request = z.input<typeof REQUEST>;

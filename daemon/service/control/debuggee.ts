@@ -1,4 +1,4 @@
-/** A machine under a debugger, from outside its thread. */
+/** A debugger's view of a machine that runs in another thread. */
 import type { Writable } from 'node:stream';
 import { Signal } from '../../../common/signal.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -8,19 +8,19 @@ import type { Order, Snapshot, DebuggeeEvent } from '../../machine/probes/agent/
 
 export interface Debuggee {
   readonly firmware: Firmware;
-  /** What the paths in `firmware` are relative to. Without one they name no files, but only its `sources`. */
+  /** The folder that the paths in `firmware` are relative to. If undefined, they are only keys of its `sources`. */
   readonly folder: string | undefined;
   readonly events: Signal<DebuggeeEvent>;
   order(order: Order): Promise<Snapshot | undefined>;
-  /** The machine runs on, with no traps. */
+  /** Removes the breakpoints, and lets the machine run on. */
   close(): void | Promise<void>;
 }
 
-const LARGEST_UNREAD_BYTES = 2 ** 20;
+const MAX_UNREAD_BYTES = 2 ** 20;
 
 /**
- * Gives what to pass on of each event, to a reader who may have stalled. Log points are left out until it has caught
- * up, and it is told so once. Every other event follows from an order of its own.
+ * Returns a filter for the events sent to a reader that may stall. While the reader is behind, log points are dropped,
+ * and one `flooded` event is sent instead. Other events always pass, since each results from the reader's own command.
  */
 export function logPointGate(
   reader: Pick<Writable, 'writableLength'>,
@@ -29,7 +29,7 @@ export function logPointGate(
   return (event) => {
     if (event.event !== 'logged' && event.event !== 'flooded') return event;
     const wasBehind = behind;
-    behind = reader.writableLength > (behind ? 0 : LARGEST_UNREAD_BYTES);
+    behind = reader.writableLength > (behind ? 0 : MAX_UNREAD_BYTES);
     if (!behind) return event;
     return wasBehind ? undefined : { event: 'flooded' };
   };
@@ -37,7 +37,7 @@ export function logPointGate(
 
 const debugged = new WeakSet<ServedHub>();
 
-/** A hub of this process. */
+/** Attaches a debugger to a hub that this process serves. */
 export function debugHub(hub: ServedHub): Debuggee {
   if (debugged.has(hub)) throw new UserError(`hub ${hub.busid} has a debugger already`);
   const { supervisor, firmware, log } = hub;
@@ -55,7 +55,9 @@ export function debugHub(hub: ServedHub): Debuggee {
   }
 
   const unlisten = [
-    handle.events.listen((message) => message.type === 'debugger' && events.emit(message.event)),
+    handle.events.listen((message) => {
+      if (message.type === 'debugger') events.emit(message.event);
+    }),
     handle.ended.listen(() => {
       close();
       events.emit({ event: 'ended', reason: 'the machine was stopped or replaced' });

@@ -1,4 +1,4 @@
-/** Firmware as JSON. The client loads the file and sends that, since the service may not read its users' files. */
+/** Firmware as JSON. The client loads the file and sends this, since the service may be unable to read the file. */
 import { z } from 'zod';
 import { PROM_USABLE } from '../../../chip/opcodes.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -31,8 +31,8 @@ export const FIRMWARE_JSON = z.object({
   warnings: z.array(z.string()).default([]),
 });
 
-/** Sources only adorn a recording, and must not make a line too long for the socket. */
-const LARGEST_SOURCES_BYTES = 2 ** 20;
+/** Larger sources are left out. They are optional in a recording, and could exceed the socket's line limit. */
+const MAX_SOURCES_BYTES = 2 ** 20;
 
 export function firmwareToJson(firmware: Firmware): z.input<typeof FIRMWARE_JSON> {
   const { name, image, symbols, spans, warnings } = firmware;
@@ -42,7 +42,7 @@ export function firmwareToJson(firmware: Firmware): z.input<typeof FIRMWARE_JSON
     image: Buffer.from(image).toString('base64'),
     symbols: [...symbols],
     spans: [...spans],
-    ...(sources && Buffer.byteLength(JSON.stringify(sources)) <= LARGEST_SOURCES_BYTES && { sources }),
+    ...(sources && Buffer.byteLength(JSON.stringify(sources)) <= MAX_SOURCES_BYTES && { sources }),
     warnings: [...warnings],
   };
 }

@@ -3,14 +3,14 @@ import { userInfo } from 'node:os';
 import { win32 } from 'node:path';
 
 const PIPES = '\\\\.\\pipe\\';
-/** How many daemons of one user get a pipe without being told a name. */
+/** This many daemons of one user can run without `--control`. */
 const DEFAULT_PIPES = 8;
 
 export function hasNamedPipes(): boolean {
   return process.platform === 'win32';
 }
 
-/** A daemon takes the first that is free, and a client tries them in the same order. */
+/** A daemon takes the first of these pipes that is free, and a client tries them in the same order. */
 export function defaultPipes(): string[] {
   const first = `${PIPES}m8hub-${userInfo().username}`;
   return Array.from({ length: DEFAULT_PIPES }, (_, index) => (index === 0 ? first : `${first}-${index + 1}`));

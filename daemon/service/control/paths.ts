@@ -1,4 +1,4 @@
-/** Where control sockets are, when no path is given. */
+/** Chooses and checks the paths of control sockets. */
 import { accessSync, constants, lstatSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -6,7 +6,7 @@ import { systemCause, UserError } from '../../../common/errors.js';
 import { defaultPipes, hasNamedPipes, pipeFor } from './named-pipes.js';
 
 const SERVICE_FOLDER = '/run/m8hub';
-const FIRST = 'control.sock';
+const SOCKET_NAME = 'control.sock';
 
 function userId(): number {
   return process.getuid?.() ?? userInfo().uid;
@@ -18,7 +18,7 @@ function userFolders(): string[] {
   return XDG_RUNTIME_DIR ? [join(XDG_RUNTIME_DIR, 'm8hub'), fallback] : [fallback];
 }
 
-/** Anyone may have made a folder of that name in /tmp, to listen in or to answer in the daemon's place. */
+/** Whether only this user can write to the folder. Another user could create it in /tmp, to pose as the daemon. */
 function isOwn(folder: string): boolean {
   try {
     const stats = lstatSync(folder);
@@ -32,18 +32,18 @@ function makeOwn(folder: string): boolean {
   try {
     mkdirSync(folder, { mode: 0o750 });
   } catch {
-    // It is there already, or cannot be: the look that follows tells which.
+    // The folder exists already or cannot be made. `isOwn` decides in both cases.
   }
   return isOwn(folder);
 }
 
-/** The paths that a daemon tries in turn. A later one is for when another daemon has the first. */
+/** The paths that a daemon tries in order, until it finds one that no other daemon has. */
 export function pathsToServe(given: string | undefined): string[] {
   if (given !== undefined) return [hasNamedPipes() ? pipeFor(given) : given];
   if (hasNamedPipes()) return defaultPipes();
   const folder = process.env.RUNTIME_DIRECTORY === SERVICE_FOLDER ? SERVICE_FOLDER : userFolders().find(makeOwn);
   if (!folder) throw new UserError(`${userFolders().join(' or ')} is not a folder of this user's alone`);
-  return [FIRST, `control-${process.pid}.sock`].map((name) => join(folder, name));
+  return [SOCKET_NAME, `control-${process.pid}.sock`].map((name) => join(folder, name));
 }
 
 /** The paths that a client tries in turn: the user's first daemon, the service, then the user's other daemons. */
@@ -56,14 +56,14 @@ export function pathsToAsk(): string[] {
       .sort((one, other) => one.localeCompare(other, 'en', { numeric: true }))
       .map((name) => join(folder, name)),
   );
-  return [...[...folders, SERVICE_FOLDER].map((folder) => join(folder, FIRST)), ...others];
+  return [...[...folders, SERVICE_FOLDER].map((folder) => join(folder, SOCKET_NAME)), ...others];
 }
 
 /** A client may name the folder that a daemon's socket is in. */
 export function socketAt(path: string): string {
   if (hasNamedPipes()) return pipeFor(path);
   try {
-    return statSync(path).isDirectory() ? join(path, FIRST) : path;
+    return statSync(path).isDirectory() ? join(path, SOCKET_NAME) : path;
   } catch {
     return path;
   }
@@ -77,7 +77,7 @@ export function cannotMakeSocket(path: string, error: unknown): Error {
 
 /** Throws unless a daemon could have its socket at this path. Returns whether a socket is there now. */
 export function checkSocketPlace(path: string): boolean {
-  // A named pipe needs no folder, and goes with its daemon.
+  // A named pipe needs no folder, and disappears when its daemon exits.
   if (hasNamedPipes()) return false;
   checkSocketPath(path);
   try {
@@ -90,7 +90,7 @@ export function checkSocketPlace(path: string): boolean {
   }
 }
 
-/** A longer path would be cut short without a word. */
+/** The system would silently truncate a longer path. */
 export function checkSocketPath(path: string): void {
   if (!hasNamedPipes() && Buffer.byteLength(path) > 103)
     throw new UserError(`${path}: a socket's path has at most 103 bytes`);

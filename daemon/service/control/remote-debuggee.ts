@@ -1,4 +1,4 @@
-/** A debuggee at the other end of a control socket. Orders are answered in turn, and events come between the answers. */
+/** A debuggee at the other end of a control socket. Commands are answered in order, with events between the replies. */
 import { Signal } from '../../../common/signal.js';
 import { openControl, resultOf } from './client.js';
 import { FIRMWARE_JSON } from './firmware-json.js';
@@ -6,7 +6,7 @@ import { linesOf, type Reply, sendLine } from './lines.js';
 import type { Snapshot, DebuggeeEvent } from '../../machine/probes/agent/protocol.js';
 import type { Debuggee } from './debuggee.js';
 
-const GREETING_MS = 10_000;
+const ATTACH_TIMEOUT_MS = 10_000;
 const GONE = 'the daemon has closed the connection';
 
 export async function debugRemote(path: string | undefined, hub: string | undefined): Promise<Debuggee> {
@@ -35,7 +35,7 @@ export async function debugRemote(path: string | undefined, hub: string | undefi
   }
 
   void read().then(end, end);
-  socket.setTimeout(GREETING_MS, () => socket.destroy());
+  socket.setTimeout(ATTACH_TIMEOUT_MS, () => socket.destroy());
   try {
     const { firmware, folder } = (await ask({ command: 'debug', hub })) as { firmware: unknown; folder: string };
     socket.setTimeout(0);
@@ -44,7 +44,9 @@ export async function debugRemote(path: string | undefined, hub: string | undefi
       folder,
       events,
       order: async (order) => ((await ask(order)) as Snapshot | null) ?? undefined,
-      close: () => void socket.destroy(),
+      close() {
+        socket.destroy();
+      },
     };
   } catch (error) {
     socket.destroy();

@@ -5,18 +5,18 @@ import { connect, createServer, type Server, type Socket } from 'node:net';
 import type { Log } from '../../../common/log.js';
 import { codeOf, UserError } from '../../../common/errors.js';
 import type { Controlled } from './commands.js';
-import { converse } from './conversation.js';
+import { serveConnection } from './connection.js';
 import { sendLine } from './lines.js';
 import { cannotMakeSocket, checkSocketPlace, pathsToServe } from './paths.js';
 
-const MOST_CONNECTIONS = 32;
+const MAX_CONNECTIONS = 32;
 
 export interface ControlSocket {
   readonly path: string;
   close(): void;
 }
 
-/** A daemon does without the socket, with a warning, unless it was told where to put one. */
+/** If no socket can be made at a default path, this only logs a warning. Failure at a `given` path throws. */
 export async function listenForControl(
   given: string | undefined,
   controlled: Controlled,
@@ -26,11 +26,11 @@ export async function listenForControl(
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     socket.on('error', () => {}).on('close', () => sockets.delete(socket));
     sockets.add(socket);
-    const talk =
-      sockets.size > MOST_CONNECTIONS
-        ? sendLine(socket, { error: `the control connections are at their limit of ${MOST_CONNECTIONS}` })
-        : converse(socket, controlled, log);
-    void talk.then(() => socket.destroy());
+    const finished =
+      sockets.size > MAX_CONNECTIONS
+        ? sendLine(socket, { error: `the control connections are at their limit of ${MAX_CONNECTIONS}` })
+        : serveConnection(socket, controlled, log);
+    void finished.then(() => socket.destroy());
   });
   const close = (): void => {
     server.close();
@@ -47,13 +47,13 @@ export async function listenForControl(
   }
 }
 
-/** Returns false if a live daemon has the path. A dead one's socket is cleared away, and nothing else ever is. */
+/** Listens at the path, or returns false if a running daemon has it. Only a stale socket is ever deleted. */
 async function claim(server: Server, path: string): Promise<boolean> {
   const taken = checkSocketPlace(path);
   try {
     if (taken && (await isLive(path))) return false;
     if (taken) unlinkSync(path);
-    // The socket is made within this call, so there is no moment in which others could open it.
+    // `listen` creates the socket synchronously, so it never exists with wider permissions.
     const umask = process.umask(0o117);
     server.listen({ path });
     process.umask(umask);
@@ -68,7 +68,10 @@ async function claim(server: Server, path: string): Promise<boolean> {
 function isLive(path: string): Promise<boolean> {
   const socket = connect({ path });
   return once(socket, 'connect').then(
-    () => Boolean(socket.destroy()),
+    () => {
+      socket.destroy();
+      return true;
+    },
     (error) => codeOf(error) !== 'ECONNREFUSED',
   );
 }

@@ -10,12 +10,13 @@ import type { Fault } from '../../machine/export/faults.js';
 import type { PortStatus } from '../../machine/export/status.js';
 
 export interface ServedPortStatus extends PortStatus {
-  /** Where its device comes from, and what that device is or why it is missing. */
+  /** Where the port's device comes from, such as an exporter's URL. */
   readonly source: string | null;
+  /** What the device is, or why it is missing. */
   readonly device: string | null;
-  /** Whether the source has given a device. */
+  /** Whether the source has delivered a device. */
   readonly plugged: boolean;
-  /** What of the device a full-speed bus cannot carry, each with the reason. */
+  /** A reason for each endpoint of a high-speed device that a full-speed bus cannot carry. */
   readonly misfits: readonly string[];
 }
 
@@ -28,13 +29,13 @@ interface HubBasics {
 
 export interface RunningHub extends HubBasics, Omit<PacedStatus, 'ports' | 'resets'> {
   readonly running: true;
-  /** Those that last until they are ended. */
+  /** The injected faults that last until the user ends them. */
   readonly faults: readonly Fault[];
   readonly resets: PacedStatus['resets'] & { readonly crash: number };
   readonly ports: readonly ServedPortStatus[];
 }
 
-/** A hub is not running while it waits its turn to start, and in the second between a crash and its restart. */
+/** A hub is not running while it is queued to start, and in the second between a crash and its restart. */
 export type HubStatus = RunningHub | (HubBasics & { readonly running: false });
 
 export interface DaemonStatus {

@@ -1,4 +1,7 @@
-/** One setting of a high-speed device's interface, for as long as it is selected: each endpoint with what it needs. */
+/**
+ * Adapts the selected alternate setting of a high-speed interface to full speed. Each endpoint whose packets must
+ * change gets a reader, a writer or a sample packer.
+ */
 import {
   type Fit,
   MICROFRAMES,
@@ -17,32 +20,32 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import { Dialogue, type Timer } from './dialogue.js';
+import { DriverProfile, type Timer } from './driver-profile.js';
 import { FtdiBacklog, purges } from './ftdi.js';
 import { JoiningWriter } from './joining-writer.js';
 import { MessageBacklog } from './message-backlog.js';
 import { RoundedReader } from './rounded-reader.js';
 import { SamplePacker } from './sample-packer.js';
 
-/** Classes whose drivers move a message in one transfer, if they have any: audio, HID, mass storage and CDC data. */
+/** The classes whose drivers never split a message across transfers: audio, HID, mass storage and CDC data. */
 const WHOLE_TRANSFERS = [0x01, 0x03, 0x08, 0x0a];
 
-export interface Surroundings {
+export interface AdapterOptions {
   readonly timer: Timer;
-  /** Told of a failure that no transfer was there to report. */
+  /** Reports a failure for which there is no transfer to fail. */
   readonly warn: (message: string) => void;
 }
 
-/** What a transfer to the device has as its interval, given the host's. */
+/** Converts the host's interval, in frames, to the device's, in microframes. */
 export function intervalFor({ interval }: Transfer, fit?: Fit): number | undefined {
   if (fit?.endpoint.type === 'bulk') return undefined;
-  // The host was told another period than the device has.
+  // The host was shown a different period from the device's own.
   if (fit && fit.wMaxPacketSize !== periodBytes(fit.endpoint)) return periodMicroframes(fit.endpoint);
   return (interval || 1) * MICROFRAMES;
 }
 
 export class AdaptedInterface {
-  private readonly dialogue: Dialogue;
+  private readonly driver: DriverProfile;
   private readonly readers = new Map<number, RoundedReader>();
   private readonly writers = new Map<number, JoiningWriter>();
   private readonly packers = new Map<number, SamplePacker>();
@@ -52,16 +55,17 @@ export class AdaptedInterface {
     private readonly setting: InterfaceDescriptor,
     fits: readonly Fit[],
     private readonly ftdi: boolean,
-    { timer, warn }: Surroundings,
+    { timer, warn }: AdapterOptions,
   ) {
-    const dialogue = (this.dialogue = new Dialogue(timer, ftdi || WHOLE_TRANSFERS.includes(setting.bInterfaceClass)));
+    const driver = new DriverProfile(timer, ftdi || WHOLE_TRANSFERS.includes(setting.bInterfaceClass));
+    this.driver = driver;
     for (const { endpoint, wMaxPacketSize, sampleFrameBytes } of fits) {
       const { bEndpointAddress: address, type } = endpoint;
       const size = packetSizeOf(endpoint);
       if (sampleFrameBytes) {
         const packets = MICROFRAMES / periodMicroframes(endpoint);
         const overflowed = (bytes: number): void =>
-          warn(`${nameOf(endpoint)} sends ${bytes} bytes a frame, which do not fit; record at a lower rate`);
+          warn(`${nameOf(endpoint)} sends ${bytes} bytes a frame, which do not fit; use a lower rate`);
         this.packers.set(
           address,
           new SamplePacker(device, packets, periodBytes(endpoint), sampleFrameBytes, overflowed),
@@ -69,12 +73,12 @@ export class AdaptedInterface {
       }
       if ((type !== 'bulk' && type !== 'interrupt') || size === wMaxPacketSize) continue;
       if (address & DIRECTION_IN) {
-        const backlog = ftdi ? new FtdiBacklog(size) : new MessageBacklog(size, dialogue);
+        const backlog = ftdi ? new FtdiBacklog(size) : new MessageBacklog(size, driver);
         this.readers.set(address, new RoundedReader(device, size, backlog));
       } else {
         const lost = (bytes: number, status: number): void =>
           warn(`${nameOf(endpoint)} did not take the last ${bytes} bytes of a write: ${describeStatus(status)}`);
-        this.writers.set(address, new JoiningWriter(device, size, dialogue, lost));
+        this.writers.set(address, new JoiningWriter(device, size, driver, lost));
       }
     }
   }
@@ -86,39 +90,39 @@ export class AdaptedInterface {
     return isIn(transfer) ? this.read(transfer, done) : this.write(transfer, done);
   }
 
-  /** A request is about to go to the device. What was written before it goes first. */
-  precede(setup: Setup): void {
+  /** Called before a control request goes to the device, so that data written earlier reaches the device first. */
+  beforeRequest(setup: Setup): void {
     const standard = (setup.bmRequestType & KIND_MASK) === Kind.Standard;
     const mayRestart = standard && !(setup.bmRequestType & DIRECTION_IN);
     for (const writer of this.writers.values()) {
       if (mayRestart) writer.end();
-      else writer.turnedAway();
+      else writer.onOtherTraffic();
     }
-    if (!standard) this.dialogue.requested();
+    if (!standard) this.driver.onRequest();
     for (const reader of this.readers.values()) {
       if (this.ftdi && purges(setup, this.setting)) reader.flush();
       else reader.proceed();
     }
   }
 
-  /** The endpoint has been started afresh. */
+  /** Called when an endpoint has been reset. */
   flush(address: number): void {
     (this.readers.get(address) ?? this.writers.get(address))?.flush();
   }
 
-  /** The setting is being left. */
+  /** Called when the host deselects this setting. */
   close(): void {
     for (const writer of this.writers.values()) writer.end();
     for (const reader of this.readers.values()) reader.flush();
   }
 
   private read(transfer: Transfer, done: Done): Unlink {
-    if (!this.dialogue.duplex) for (const writer of this.writers.values()) writer.turnedAway();
+    if (!this.driver.duplex) for (const writer of this.writers.values()) writer.onOtherTraffic();
     const reader = this.readers.get(transfer.endpoint);
     return (reader ?? this.device).submit(transfer, (result) => {
       if (result.actualLength > 0) {
-        if (!reader) this.dialogue.heard();
-        for (const writer of this.writers.values()) writer.answered();
+        if (!reader) this.driver.onMessageIn();
+        for (const writer of this.writers.values()) writer.onAnswer();
       }
       done(result);
     });
@@ -126,8 +130,8 @@ export class AdaptedInterface {
 
   private write(transfer: Transfer, done: Done): Unlink {
     const writer = this.writers.get(transfer.endpoint);
-    for (const other of this.writers.values()) if (other !== writer) other.turnedAway();
-    if (!writer) this.dialogue.wrote(transfer.length, true);
+    for (const other of this.writers.values()) if (other !== writer) other.onOtherTraffic();
+    if (!writer) this.driver.onWrite(transfer.length, true);
     const unlink = (writer ?? this.device).submit(transfer, done);
     for (const reader of this.readers.values()) reader.proceed();
     return unlink;

@@ -1,6 +1,6 @@
 /**
- * Makes a high-speed device look like a full-speed one, for a port whose source ends in `?speed=full`. It goes by the
- * descriptors that last passed, since a device may come out of a reset as another one.
+ * Makes a high-speed device look like a full-speed one, for a port whose source ends in `?speed=full`. It uses the
+ * descriptors that the host read last, since a device may have different ones after a reset.
  */
 import { Endpoints } from '../../../descriptors/endpoints.js';
 import { type Adapted, type Fit, fullSpeedMisfits, toFullSpeed } from '../../../descriptors/full-speed.js';
@@ -14,8 +14,8 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import { AdaptedInterface, intervalFor, type Surroundings } from './adapted-interface.js';
-import type { Timer } from './dialogue.js';
+import { AdaptedInterface, intervalFor, type AdapterOptions } from './adapted-interface.js';
+import type { Timer } from './driver-profile.js';
 import { isFtdi } from './ftdi.js';
 import { Misfits } from './misfits.js';
 
@@ -33,19 +33,19 @@ interface Route {
 export class FullSpeedAdapter implements Peripheral {
   readonly speed = 'full';
   readonly misfits: Misfits;
-  /** As the device itself describes them. */
+  /** The endpoints as the device itself describes them. */
   private readonly endpoints: Endpoints;
   private readonly adaptations = new WeakMap<Uint8Array, Adapted>();
-  /** By address. Those of one setting come and go together. */
+  /** Keyed by endpoint address. The routes of one alternate setting are added and removed together. */
   private readonly routes = new Map<number, Route>();
-  private readonly surroundings: Surroundings;
+  private readonly options: AdapterOptions;
 
   /** Throws, with the reason, if nothing of the device could be used. */
   constructor(
     private readonly device: Peripheral & { readonly descriptor?: DeviceDescriptor },
-    { timer = wallClock, warn = () => {} }: Partial<Surroundings> = {},
+    { timer = wallClock, warn = () => {} }: Partial<AdapterOptions> = {},
   ) {
-    this.surroundings = { timer, warn };
+    this.options = { timer, warn };
     this.endpoints = new Endpoints(device.configurations, device.descriptor);
     this.misfits = new Misfits(this.endpoints, fullSpeedMisfits);
   }
@@ -55,7 +55,7 @@ export class FullSpeedAdapter implements Peripheral {
   }
 
   reset(): void {
-    this.leave([...this.routes.keys()]);
+    this.removeRoutes([...this.routes.keys()]);
     this.endpoints.select(0);
     this.device.reset();
   }
@@ -64,7 +64,7 @@ export class FullSpeedAdapter implements Peripheral {
     const refusal = asksForOtherSpeed(transfer) ? Status.Stall : this.misfits.refusalOf(transfer);
     if (refusal !== undefined) return refuse(transfer, refusal, done);
     if (transfer.setup) return this.control(transfer, transfer.setup, done);
-    const route = this.routes.get(transfer.endpoint) ?? this.enter(transfer.endpoint);
+    const route = this.routes.get(transfer.endpoint) ?? this.addRoutes(transfer.endpoint);
     if (route) return route.owner.submit(transfer, route.fit, done);
     return this.device.submit({ ...transfer, interval: intervalFor(transfer) }, done);
   }
@@ -77,8 +77,8 @@ export class FullSpeedAdapter implements Peripheral {
     });
   }
 
-  /** Sets up the setting that an endpoint is in. */
-  private enter(address: number): Route | undefined {
+  /** Creates the routes of the alternate setting that has this endpoint. */
+  private addRoutes(address: number): Route | undefined {
     const { descriptor, selected } = this.endpoints;
     const found = this.endpoints.find(address);
     const isFound = ({ endpoint }: Fit): boolean =>
@@ -89,30 +89,33 @@ export class FullSpeedAdapter implements Peripheral {
     const { setting } = adapted.fits.find(isFound)!;
     const fits = adapted.fits.filter((fit) => fit.setting === setting);
     const ftdi = descriptor !== undefined && isFtdi(descriptor, parseConfiguration(adapted.bytes).interfaces);
-    const owner = new AdaptedInterface(this.device, setting, fits, ftdi, this.surroundings);
+    const owner = new AdaptedInterface(this.device, setting, fits, ftdi, this.options);
     for (const fit of fits) this.routes.set(fit.endpoint.bEndpointAddress, { fit, owner });
     return this.routes.get(address);
   }
 
-  private leave(addresses: readonly number[]): void {
+  private removeRoutes(addresses: readonly number[]): void {
     const owners = new Set(addresses.map((address) => this.routes.get(address)?.owner));
     for (const address of addresses) this.routes.delete(address);
     for (const owner of owners) owner?.close();
   }
 
   private control(transfer: Transfer, setup: Setup, done: Done): Unlink {
-    for (const owner of new Set([...this.routes.values()].map(({ owner }) => owner))) owner.precede(setup);
+    for (const owner of new Set([...this.routes.values()].map(({ owner }) => owner))) owner.beforeRequest(setup);
     return this.device.submit(transfer, (result) => {
       const restarted = this.endpoints.observe(transfer, result);
-      if (isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION)) this.leave([...this.routes.keys()]);
-      else if (isRequest(setup, Recipient.Interface, Request.SET_INTERFACE)) this.leave(restarted);
+      if (isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION)) this.removeRoutes([...this.routes.keys()]);
+      else if (isRequest(setup, Recipient.Interface, Request.SET_INTERFACE)) this.removeRoutes(restarted);
       else for (const address of restarted) this.routes.get(address)?.owner.flush(address);
       const describes = asksFor(setup, DescriptorType.CONFIGURATION);
       done(describes ? { ...result, data: this.rewrite(setup.wValue & 0xff, result.data) } : result);
     });
   }
 
-  /** A partial read may end within an endpoint's descriptor, so it is cut from the whole where that is known. */
+  /**
+   * Adapts a configuration descriptor. A partial read may end inside an endpoint's descriptor, so it is cut from the
+   * adapted whole if that is known.
+   */
   private rewrite(index: number, data: Uint8Array): Uint8Array {
     const whole = this.endpoints.configurations.at(index);
     if (whole && data.every((byte, at) => byte === whole[at])) return this.adapted[index].bytes.slice(0, data.length);
@@ -125,7 +128,7 @@ export class FullSpeedAdapter implements Peripheral {
   }
 }
 
-/** A device with one speed has no descriptors of another (USB 2.0, 9.6.2). */
+/** A full-speed-only device must stall these requests (USB 2.0, 9.6.2). */
 function asksForOtherSpeed({ setup }: Transfer): boolean {
   return asksFor(setup, DescriptorType.DEVICE_QUALIFIER) || asksFor(setup, DescriptorType.OTHER_SPEED_CONFIGURATION);
 }

@@ -29,7 +29,7 @@ const PACKET_BYTES = MAX_FULL_SPEED_PACKET.bulk;
 const Line = { OVERRUN: 0x02, PARITY: 0x04, FRAMING: 0x08, BREAK: 0x10 } as const;
 const LINE_ERRORS = Line.OVERRUN | Line.PARITY | Line.FRAMING | Line.BREAK;
 const SIO_RESET = 0;
-/** The values of that request which empty the buffer towards the host: a reset, and a purge. */
+/** The `wValue`s of SIO_RESET that discard the data waiting for the host: reset and purge. */
 const DISCARDING = [0, 2];
 
 /** Channel A has bulk endpoints 0x81 and 0x02, B has 0x83 and 0x04, and so on. */
@@ -43,14 +43,16 @@ function isChannel(setting: InterfaceDescriptor, index: number): boolean {
   );
 }
 
-/** Under another vendor's id, all the rest has to be as the chip has it. */
+/** Under another vendor's id, `bcdDevice`, the class and the interfaces must all match an FTDI chip. */
 export function isFtdi(device: DeviceDescriptor, settings: readonly InterfaceDescriptor[]): boolean {
   const chip = CHIPS.find(({ bcdDevice }) => bcdDevice === device.bcdDevice);
   if (device.idVendor === FTDI) return Boolean(chip) || CHIPS.some(({ idProduct }) => idProduct === device.idProduct);
   return device.bDeviceClass === 0 && settings.length === chip?.channels && settings.every(isChannel);
 }
 
-/** Whether the request makes the chip drop what it has for this interface. Channels count from 1, and 0 is the first. */
+/**
+ * Whether the request discards this interface's IN data. `wIndex` counts channels from 1, and 0 also means the first.
+ */
 export function purges(setup: Setup, { bInterfaceNumber }: InterfaceDescriptor): boolean {
   const channel = Math.max(1, setup.wIndex & 0xff);
   return (
@@ -58,7 +60,7 @@ export function purges(setup: Setup, { bInterfaceNumber }: InterfaceDescriptor):
   );
 }
 
-/** Data that came under one status. */
+/** Consecutive data that arrived with the same status bytes. */
 interface Run {
   readonly modem: number;
   line: number;
@@ -67,7 +69,7 @@ interface Run {
 
 export class FtdiBacklog implements Backlog {
   private runs: Run[] = [];
-  /** An error that follows the runs. */
+  /** The error to report once all the runs have been read. */
   private error: number | undefined;
 
   constructor(private readonly packetSize: number) {}
@@ -108,7 +110,9 @@ export class FtdiBacklog implements Backlog {
     this.error = undefined;
   }
 
-  /** An overrun counts once, and a break belongs to the last byte. Other errors mark all the bytes of their packet. */
+  /**
+   * An overrun is reported once, and a break only with the run's last byte. Other errors are repeated in each packet.
+   */
   private nextPacket(room: number): Uint8Array {
     const [run] = this.runs;
     const part = run.data.subarray(0, Math.max(0, room - STATUS_BYTES));

@@ -1,6 +1,6 @@
 /**
- * A high-speed device as itself. Its descriptors and transfers pass unchanged, and all that is taken from it is what a
- * full-speed bus has no time for.
+ * Shows a high-speed device to the host as it is. Its descriptors and transfers pass unchanged, except that transfers
+ * which need more time than a full-speed bus has are refused.
  */
 import { Endpoints } from '../../../descriptors/endpoints.js';
 import {
@@ -27,7 +27,7 @@ export class HighSpeedDevice implements Peripheral {
   readonly speed = 'high';
   readonly misfits: Misfits;
   private readonly endpoints: Endpoints;
-  /** The addresses of the streams that are too fast, and that the log has been told of. */
+  /** The addresses of the isochronous endpoints that have been logged as too fast. */
   private readonly tooFast = new Set<number>();
 
   /** Throws, with the reason, if nothing of the device could be used. */
@@ -58,7 +58,7 @@ export class HighSpeedDevice implements Peripheral {
     });
   }
 
-  /** An audio endpoint that fits at its lower rates may not at its higher ones. Only its data tells the rate. */
+  /** An audio endpoint may fit at low sample rates and not at high ones. Only the amount of data shows the rate. */
   private stream(transfer: Transfer, packets: readonly IsoPacket[], done: Done): Unlink {
     if (isIn(transfer)) {
       return this.device.submit(transfer, (result) => {

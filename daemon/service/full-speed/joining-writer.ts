@@ -1,7 +1,7 @@
 /**
- * Writes to a high-speed endpoint for a host that believes in 64-byte packets. A write of 192 bytes leaves a message
- * open at full speed, but would end it at high speed. So what does not fill one of the device's packets is held until
- * the message goes on or ends. The host is told that it was sent, since a driver may wait for that before it goes on.
+ * Writes to a high-speed endpoint for a host that assumes 64-byte packets. A write of 192 bytes leaves a message open
+ * at full speed, but would end it at high speed. So bytes that do not fill one of the device's packets are held until
+ * the message continues or ends. The write is reported as complete, since the driver may wait for that.
  */
 import { MAX_FULL_SPEED_PACKET } from '../../../descriptors/full-speed.js';
 import {
@@ -15,17 +15,17 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import { type Dialogue, HOLD_MS } from './dialogue.js';
+import { type DriverProfile, HOLD_MS } from './driver-profile.js';
 
-/** For a driver that is known to mark its ends, and so is more likely slow than finished. */
+/** The hold for a driver that ends messages with zero-length packets. If it pauses, it is probably just slow. */
 const LONG_HOLD_MS = 250;
-/** How often in a row a lone write must have been answered before its like is taken for a command. */
+/** Once this many single writes of one length in a row have been answered, that length is taken for a whole command. */
 const COMMANDS_TO_LEARN = 2;
 
 interface Write {
   readonly transfer: Transfer;
   readonly done: Done;
-  /** Nothing of it is to be held. */
+  /** The write ends its message, so none of its bytes are held. */
   ends: boolean;
   /** How many of its bytes the device has taken. */
   sentBytes: number;
@@ -34,20 +34,22 @@ interface Write {
 }
 
 export class JoiningWriter {
-  /** Less than one packet. */
+  /** The held bytes, always fewer than one of the device's packets. */
   private held = NO_DATA;
   private heldFrom: Transfer | undefined;
   private cancelHold: (() => void) | undefined;
   private readonly waiting: Write[] = [];
-  /** The write that is going in pieces, which those behind it must wait for. */
+  /** The write that is being sent in pieces. Later writes wait for it. */
   private current: Write | undefined;
   private inFlight = 0;
   private proceeding = false;
-  /** The device's last packet was short, so an empty one would be a message of its own. */
+  /**
+   * The last packet sent was short only at high speed. It ended the message, so a zero-length packet must not follow.
+   */
   private endedUnmarked = false;
-  /** How held bytes failed, which the next write is to tell. */
+  /** The status with which held bytes failed. The next write fails with it. */
   private error: number | undefined;
-  /** The writes of the open message, and the length of the last. */
+  /** The number of writes in the open message, and the length of the last one. */
   private pieces = 0;
   private pieceBytes = 0;
   private readonly command = { bytes: 0, answers: 0 };
@@ -55,22 +57,23 @@ export class JoiningWriter {
   constructor(
     private readonly device: Device,
     private readonly packetSize: number,
-    private readonly dialogue: Dialogue,
-    /** Told when held bytes fail. */
+    private readonly driver: DriverProfile,
+    /** Called when held bytes fail. */
     private readonly lost: (bytes: number, status: number) => void,
   ) {}
 
   submit(transfer: Transfer, done: Done): Unlink {
-    const { dialogue, command } = this;
+    const { driver, command } = this;
     const { length, zeroPacket } = transfer;
     const short = length % MAX_FULL_SPEED_PACKET.bulk !== 0;
     const marked = !short && (length === 0 || zeroPacket === true);
-    dialogue.marksEnds ||= marked;
-    if (!dialogue.writing) this.pieces = 0;
+    driver.marksEnds ||= marked;
+    if (!driver.writing) this.pieces = 0;
     const isCommand = this.pieces === 0 && length === command.bytes && command.answers >= COMMANDS_TO_LEARN;
-    const ends = short || marked || dialogue.wholeTransfers || (isCommand && !dialogue.marksEnds);
-    [this.pieces, this.pieceBytes] = [ends ? 0 : this.pieces + 1, length];
-    dialogue.wrote(length, ends);
+    const ends = short || marked || driver.wholeTransfers || (isCommand && !driver.marksEnds);
+    this.pieces = ends ? 0 : this.pieces + 1;
+    this.pieceBytes = length;
+    driver.onWrite(length, ends);
 
     const write: Write = { transfer, done, ends, sentBytes: 0 };
     this.waiting.push(write);
@@ -85,37 +88,37 @@ export class JoiningWriter {
     };
   }
 
-  /** The driver has turned to something else. Unless it marks its ends, it has finished. */
-  turnedAway(): void {
-    if (!this.dialogue.marksEnds) this.end();
+  /** The driver has begun another transfer. That ends the message, unless the driver uses zero-length packets. */
+  onOtherTraffic(): void {
+    if (!this.driver.marksEnds) this.end();
   }
 
-  /** The device has sent a message, so it took an open one for complete. */
-  answered(): void {
+  /** The device has answered, so it took the open message as complete. */
+  onAnswer(): void {
     const { command, pieces, pieceBytes } = this;
     if (pieces === 0 || this.held.length > 0 || this.current || this.waiting.length > 0) return;
     this.pieces = 0;
-    this.dialogue.writing = false;
+    this.driver.writing = false;
     if (pieces > 1 || !this.endedUnmarked) return;
     command.answers = pieceBytes === command.bytes ? command.answers + 1 : 1;
     command.bytes = pieceBytes;
   }
 
-  /** Lets all that has been written go to the device. */
+  /** Ends the open message, which releases any held bytes. */
   end(): void {
-    this.dialogue.writing = false;
+    this.driver.writing = false;
     const last = this.waiting.at(-1) ?? this.current;
     if (last) last.ends = true;
     else this.release();
   }
 
-  /** The host has cleared a halt, so it needs no telling of one. */
+  /** The host has cleared a halt, so an earlier stall need not be reported. */
   flush(): void {
     if (this.error === Status.Stall) this.error = undefined;
   }
 
   private proceed(): void {
-    // A write that ends here may submit the next. The loop reaches that one too, without recursing.
+    // A write's callback may submit another write. The loop handles that one too, without recursion.
     if (this.proceeding) return;
     this.proceeding = true;
     while (this.waiting.length > 0 && !this.current) {
@@ -127,8 +130,12 @@ export class JoiningWriter {
       if (!passes && this.inFlight > 0) break;
       this.waiting.shift();
       this.cancelHold?.();
-      if (passes) this.pass(write);
-      else this.step((this.current = write));
+      if (passes) {
+        this.pass(write);
+      } else {
+        this.current = write;
+        this.step(write);
+      }
     }
     this.proceeding = false;
   }
@@ -137,7 +144,7 @@ export class JoiningWriter {
     this.send(write, write.transfer.data ?? NO_DATA, true, (result) => write.done(result));
   }
 
-  /** Held bytes go in a packet of their own, which the device either takes or does not, so an unlink loses none. */
+  /** Sends the next piece of a write. Held bytes go in a single packet, which is atomic, so an unlink loses none. */
   private step(write: Write): void {
     const { held, packetSize, error } = this;
     this.error = undefined;
@@ -164,8 +171,8 @@ export class JoiningWriter {
   }
 
   private finish(write: Write, status: number): void {
-    const holdMs = this.dialogue.marksEnds ? LONG_HOLD_MS : HOLD_MS;
-    if (this.held.length > 0) this.cancelHold = this.dialogue.timer(() => this.end(), holdMs);
+    const holdMs = this.driver.marksEnds ? LONG_HOLD_MS : HOLD_MS;
+    if (this.held.length > 0) this.cancelHold = this.driver.timer(() => this.end(), holdMs);
     this.current = undefined;
     write.done({ status, actualLength: write.sentBytes, data: NO_DATA });
     this.proceed();
@@ -178,9 +185,13 @@ export class JoiningWriter {
     this.cancelHold?.();
     this.held = NO_DATA;
     const transfer = { ...this.heldFrom!, length: data.length, data, zeroPacket: false };
-    const write: Write = (this.current = { transfer, done: () => {}, ends: true, sentBytes: 0 });
+    const write: Write = { transfer, done: () => {}, ends: true, sentBytes: 0 };
+    this.current = write;
     this.send(write, data, true, ({ status }) => {
-      if (status !== Status.Ok) this.lost(data.length, (this.error = status));
+      if (status !== Status.Ok) {
+        this.error = status;
+        this.lost(data.length, status);
+      }
       this.finish(write, status);
     });
   }
@@ -190,8 +201,9 @@ export class JoiningWriter {
     const { transfer } = write;
     const full = data.length % this.packetSize === 0;
     const short = transfer.length % MAX_FULL_SPEED_PACKET.bulk !== 0;
-    // Where the packet size is no multiple of 64, a short packet can become a full one. A report needs no end.
-    const endIsLost = short && (transfer.interval ?? 0) === 0 && !this.dialogue.wholeTransfers;
+    // If the packet size is not a multiple of 64, the host's short packet can become a full one, and a zero-length
+    // packet must end the message. An interrupt report needs none.
+    const endIsLost = short && (transfer.interval ?? 0) === 0 && !this.driver.wholeTransfers;
     const zeroPacket = last && full && data.length > 0 && (endIsLost || transfer.zeroPacket);
     this.endedUnmarked = !full && !short && transfer.length > 0 && !transfer.zeroPacket;
     this.inFlight++;

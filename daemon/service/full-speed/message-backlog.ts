@@ -1,29 +1,32 @@
 /**
- * Keeps the ends of a device's messages. One of 128 bytes ends in a short packet at high speed, but in a full one at
- * full speed, where an empty packet has to follow. If the host's buffer is full by then, that is a read of its own.
+ * Buffers IN data and preserves the ends of the device's messages. A message of 128 bytes ends in a short packet at
+ * high speed. At full speed it ends in a full packet, so a zero-length packet must follow. If the message has filled
+ * the host's read, that packet completes the next read.
  */
 import { MAX_FULL_SPEED_PACKET } from '../../../descriptors/full-speed.js';
 import { concatenate, NO_DATA, received, type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
-import { type Dialogue, HOLD_MS } from './dialogue.js';
+import { type DriverProfile, HOLD_MS } from './driver-profile.js';
 import type { Backlog } from './rounded-reader.js';
 
 const PACKET_BYTES = MAX_FULL_SPEED_PACKET.bulk;
 
 export class MessageBacklog implements Backlog {
   private kept = NO_DATA;
-  /** What follows the kept bytes: Ok for the end of a message, or an error. */
+  /** The status that follows the kept bytes: Ok for the end of a message, or an error. */
   private ending: number | undefined;
-  /** The message has filled a read, and ended in a full packet. */
+  /** The message has filled a read and ended in a full packet, so only its zero-length packet is left. */
   private onlyEndIsLeft = false;
-  /** The driver has read a part of a packet. Attached directly that overflows, so it goes by the size it is told. */
+  /**
+   * The driver has read part of a packet. That would overflow at high speed, so it must use the size that it is shown.
+   */
   private cutsPackets = false;
-  /** The message answers a command, so the driver's next command would show that it has all that it wants. */
+  /** The message answers a command, so a further command would show that the driver expects no zero-length packet. */
   private awaitsCommand = false;
   private cancelWait: (() => void) | undefined;
 
   constructor(
     private readonly packetSize: number,
-    private readonly dialogue: Dialogue,
+    private readonly driver: DriverProfile,
   ) {}
 
   passes({ length }: Transfer): boolean {
@@ -31,20 +34,20 @@ export class MessageBacklog implements Backlog {
   }
 
   passed({ length }: Transfer, { actualLength }: Result): void {
-    if (actualLength > 0 && actualLength < length) this.dialogue.heard();
+    if (actualLength > 0 && actualLength < length) this.driver.onMessageIn();
   }
 
   put({ status, data }: Result, askedBytes: number): void {
     this.kept = this.kept.length > 0 ? concatenate([this.kept, data]) : data;
     if (status === Status.Unlinked || (status === Status.Ok && data.length === askedBytes)) return;
     this.ending = status;
-    this.awaitsCommand = status === Status.Ok && this.dialogue.heard();
+    this.awaitsCommand = status === Status.Ok && this.driver.onMessageIn();
   }
 
   take(read: Transfer, retry: () => void): Result | number | 'later' {
     if (this.onlyEndIsLeft) {
-      if (!this.wantsEnd(read)) this.clear();
-      else if (this.awaitsCommand && this.mayNotWantEnd) return this.wait(retry);
+      if (!this.expectsEnd(read)) this.clear();
+      else if (this.awaitsCommand && this.mayNotExpectEnd) return this.wait(retry);
     }
     const { kept, ending } = this;
     if (ending === undefined && (kept.length === 0 || kept.length < read.length)) return read.length - kept.length;
@@ -68,21 +71,24 @@ export class MessageBacklog implements Backlog {
   }
 
   private wait(retry: () => void): 'later' {
-    this.cancelWait ??= this.dialogue.timer(() => {
-      this.awaitsCommand &&= this.dialogue.unanswered > 0;
+    this.cancelWait ??= this.driver.timer(() => {
+      this.awaitsCommand &&= this.driver.unanswered > 0;
       retry();
     }, HOLD_MS);
     return 'later';
   }
 
-  private get mayNotWantEnd(): boolean {
-    return !this.cutsPackets && !this.dialogue.marksEnds;
+  private get mayNotExpectEnd(): boolean {
+    return !this.cutsPackets && !this.driver.marksEnds;
   }
 
-  /** A driver that asked for just the message's length saw no empty packet at high speed, and expects none. */
-  private wantsEnd({ length }: Transfer): boolean {
+  /**
+   * Whether this read should get the zero-length packet. A driver that reads a message's exact length gets none at high
+   * speed, and expects none.
+   */
+  private expectsEnd({ length }: Transfer): boolean {
     if (this.cutsPackets) return true;
-    if (this.dialogue.wholeTransfers || length % PACKET_BYTES !== 0) return false;
-    return !(this.awaitsCommand && this.mayNotWantEnd && this.dialogue.unanswered > 0);
+    if (this.driver.wholeTransfers || length % PACKET_BYTES !== 0) return false;
+    return !(this.awaitsCommand && this.mayNotExpectEnd && this.driver.unanswered > 0);
   }
 }

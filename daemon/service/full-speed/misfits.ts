@@ -1,4 +1,7 @@
-/** The endpoints of a high-speed device that a full-speed bus cannot carry, and how a host is refused them. */
+/**
+ * Finds the misfits of a high-speed device, which are the endpoints that a full-speed bus cannot carry, and refuses the
+ * transfers that would use them.
+ */
 import type { Endpoints } from '../../../descriptors/endpoints.js';
 import type { Misfit } from '../../../descriptors/full-speed.js';
 import { parseConfiguration } from '../../../descriptors/parse.js';
@@ -10,7 +13,7 @@ export class Misfits {
 
   /** Throws, with the reason, if nothing of the device could be used. */
   constructor(
-    /** These follow the device's own descriptors, and the host's choice among them. */
+    /** Tracks the device's own descriptors, and which settings the host has selected. */
     private readonly endpoints: Endpoints,
     private readonly find: (configuration: Uint8Array) => readonly Misfit[],
   ) {
@@ -24,7 +27,7 @@ export class Misfits {
     return this.endpoints.configurations.flatMap((bytes) => this.of(bytes));
   }
 
-  /** The status that a transfer must fail with, if any. A default setting can be selected, whatever is in it. */
+  /** The status that a transfer must fail with, if any. Alternate setting 0 can be selected even if it has misfits. */
   refusalOf({ setup, packets, endpoint }: Transfer): number | undefined {
     if (setup && isRequest(setup, Recipient.Interface, Request.SET_INTERFACE) && setup.wValue !== 0) {
       const isNamed = ({ bInterfaceNumber, bAlternateSetting }: Misfit): boolean =>

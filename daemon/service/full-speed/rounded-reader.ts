@@ -1,6 +1,6 @@
 /**
- * Reads a high-speed endpoint for a host that believes in 64-byte packets. A buffer that ends within one of the
- * device's larger packets would overflow, so such a read is rounded up, and what it has no room for is kept.
+ * Reads a high-speed endpoint for a host that assumes 64-byte packets. A buffer that ends inside one of the device's
+ * larger packets would overflow, so such a read is rounded up, and the surplus is kept for the next read.
  */
 import {
   type Device,
@@ -12,15 +12,15 @@ import {
   type Unlink,
 } from '../../../descriptors/transfer.js';
 
-/** What the device has sent and the host has not had, and how it is cut into the host's reads. */
+/** Holds data that the host has not read yet, and divides it among the host's reads. */
 export interface Backlog {
-  /** Whether the device's answer to this read will suit the host as it is. */
+  /** Whether this read can go to the device, and its result to the host, unchanged. */
   passes(read: Transfer): boolean;
-  /** Told of such an answer. */
+  /** Called with the result of a read that passed unchanged. */
   passed?(read: Transfer, result: Result): void;
-  /** The device's answer to any other read, of `askedBytes`. */
+  /** Stores the result of a read that was rounded up to `askedBytes`. */
   put(result: Result, askedBytes: number): void;
-  /** The read's result, or how many more bytes it has room for, or that the backlog will call when it knows. */
+  /** Returns the read's result, or how many more bytes it needs, or `later` if the backlog will call `retry`. */
   take(read: Transfer, retry: () => void): Result | number | 'later';
   clear(): void;
 }
@@ -33,7 +33,7 @@ interface Read {
 
 export class RoundedReader {
   private readonly waiting: Read[] = [];
-  /** A read in flight may leave bytes over, so those behind it must wait. */
+  /** A rounded read is in flight. It may leave a surplus, so later reads must wait. */
   private rounding = false;
   private proceeding = false;
 
@@ -56,15 +56,15 @@ export class RoundedReader {
     };
   }
 
-  /** The endpoint has been reset, and what it had sent is void. */
+  /** Discards the backlog, after the endpoint has been reset. */
   flush(): void {
     this.backlog.clear();
     this.proceed();
   }
 
-  /** Looks at the waiting reads again. */
+  /** Completes or starts as many of the waiting reads as possible. */
   readonly proceed = (): void => {
-    // A read that ends here may submit the next. The loop reaches that one too, without recursing.
+    // A read's callback may submit another read. The loop handles that one too, without recursion.
     if (this.proceeding) return;
     this.proceeding = true;
     while (this.waiting.length > 0 && !this.rounding) {
@@ -85,7 +85,7 @@ export class RoundedReader {
     });
   }
 
-  /** An unlinked read takes nothing with it: USB/IP would not carry that to the host. */
+  /** The data of an unlinked read stays in the backlog, since USB/IP would not carry it to the host. */
   private round(read: Read, length: number): void {
     this.rounding = true;
     read.unlink = this.device.submit({ ...read.transfer, length, shortNotOk: false }, (result) => {

@@ -1,4 +1,4 @@
-/** Carries audio that comes in several packets a frame as one packet a frame. Samples keep their order and stay whole. */
+/** Converts between the device's several audio packets a frame and the host's one. No sample is split or reordered. */
 import {
   type Device,
   type Done,
@@ -16,18 +16,18 @@ export class SamplePacker implements Device {
   constructor(
     private readonly device: Device,
     private readonly packetsPerFrame: number,
-    /** The most that one of the device's packets holds. */
+    /** The capacity of one of the device's packets. */
     private readonly packetBytes: number,
     private readonly sampleFrameBytes: number,
-    /** Told of the first frame that the host had no room for. */
+    /** Called for the first frame that is too large for the host's packet. */
     private readonly overflowed: (bytes: number) => void,
   ) {}
 
   submit(transfer: Transfer, done: Done): Unlink {
-    return isIn(transfer) ? this.record(transfer, done) : this.play(transfer, done);
+    return isIn(transfer) ? this.capture(transfer, done) : this.play(transfer, done);
   }
 
-  /** Spreads each frame's samples evenly. */
+  /** Spreads each frame's samples evenly over the device's packets. */
   private play(transfer: Transfer, done: Done): Unlink {
     const { packetsPerFrame: count, sampleFrameBytes: size } = this;
     const packets = transfer.packets?.flatMap(({ offset, length }) => {
@@ -43,8 +43,11 @@ export class SamplePacker implements Device {
     );
   }
 
-  /** A result's data has no gaps, so it passes as it is. If a frame has no room, none passes: drivers ignore a cut. */
-  private record(transfer: Transfer, done: Done): Unlink {
+  /**
+   * A result's data is contiguous, so only the packet lengths are joined. If a frame does not fit, the whole transfer
+   * fails, since drivers would not notice a truncated frame.
+   */
+  private capture(transfer: Transfer, done: Done): Unlink {
     const { packetBytes } = this;
     const frames = transfer.packets ?? [];
     const packets = Array.from({ length: frames.length * this.packetsPerFrame }, (_, at) => ({
@@ -61,7 +64,7 @@ export class SamplePacker implements Device {
     });
   }
 
-  /** A frame has the first error of its packets. */
+  /** Joins the results of each frame's packets. The frame's status is the first error among them. */
   private join(packets: readonly IsoResult[] | undefined): IsoResult[] | undefined {
     const count = this.packetsPerFrame;
     return (

@@ -29,9 +29,9 @@ export class Daemon {
   readonly listeners: Listeners;
   private readonly server: UsbipServer;
   private allows = allowList([]);
-  /** Changes take turns, in the order in which they were asked for. */
+  /** Changes run one at a time, in the order in which they were requested. */
   private lastChange: Promise<unknown> = Promise.resolve();
-  /** An import that comes while the ports and hubs are being switched waits for the new ones. */
+  /** An import that arrives while listeners and hubs are being changed waits for this. */
   private switching: Promise<unknown> = Promise.resolve();
   private readonly stopping = new AbortController();
 
@@ -53,14 +53,14 @@ export class Daemon {
     this.listeners = new Listeners(this.server, inheritedSockets);
   }
 
-  /** Whether every machine runs, or is on its way to that. */
+  /** Whether every machine is running or starting. */
   get alive(): boolean {
     return [...this.hubs.values()].every(({ supervisor }) => supervisor.alive);
   }
 
-  /** Starts, or goes over to new settings. If it rejects, nothing has changed. */
+  /** Applies the settings, at start or on a reload. If the promise rejects, nothing has changed. */
   configure(settings: DaemonSettings): Promise<void> {
-    return this.inTurn(async (signal) => {
+    return this.enqueue(async (signal) => {
       const hubs = await reuseFirmware(settings.hubs, this.hubs);
       signal.throwIfAborted();
       const changed = hubs.filter((hub) => this.hubs.get(hub.busid)?.differsFrom(hub) ?? true);
@@ -72,16 +72,16 @@ export class Daemon {
     });
   }
 
-  /** Has a hub run other firmware. If that does not enumerate, this rejects and the old goes on. */
+  /** Replaces a hub's firmware. If the new firmware does not enumerate, this rejects and the old one runs on. */
   load(hub: ServedHub, firmware: Firmware): Promise<void> {
-    return this.inTurn(async (signal) => {
+    return this.enqueue(async (signal) => {
       if (this.hubs.get(hub.busid) !== hub) throw new UserError(`hub ${hub.busid} has been removed`);
       const settings = { ...hub.supervisor.settings, firmware };
       hub.replace(settings, await preflight(settings, signal));
     });
   }
 
-  /** Calls off any change that has not taken effect. */
+  /** Also cancels any change that has not taken effect yet. */
   async stop(): Promise<void> {
     this.stopping.abort(new UserError('the daemon is stopping'));
     await this.lastChange;
@@ -89,19 +89,22 @@ export class Daemon {
     await Promise.all([...this.hubs.values()].map((hub) => hub.stop()));
   }
 
-  private inTurn(change: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  private enqueue(change: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { signal } = this.stopping;
-    const done = this.lastChange.then(() => (signal.throwIfAborted(), change(signal)));
+    const done = this.lastChange.then(() => {
+      signal.throwIfAborted();
+      return change(signal);
+    });
     this.lastChange = done.catch(() => {});
     return done;
   }
 
-  /** `identities` has the hubs that need a new machine. */
+  /** `identities` holds the preflight result of each hub that needs a new machine, by bus id. */
   private async switchTo({ listen, allow, hubs }: DaemonSettings, identities: Map<string, Identity>): Promise<void> {
     const listening = (): string => this.listeners.addresses.map(formatAddress).join(' and ');
     const before = listening();
     await this.listeners.move(listen, allow.length > 0);
-    // Nothing below can fail, or gives a connection a turn.
+    // Nothing below fails or awaits, so no connection sees a half-applied change.
     this.allows = allowList(allow);
     if (listening() !== before) this.log.info(`listening on ${listening()}`);
     for (const [busid, hub] of this.hubs) {
@@ -128,9 +131,9 @@ export class Daemon {
 
   private announce({ busid, firmware, backends, identity, log }: ServedHub): void {
     const { host, port } = this.reachableAt();
-    const stock = `usbip${port === USBIP_PORT ? '' : ` --tcp-port ${port}`} attach -r ${host} -b ${busid}`;
+    const usbipCommand = `usbip${port === USBIP_PORT ? '' : ` --tcp-port ${port}`} attach -r ${host} -b ${busid}`;
     for (const warning of firmware.warnings) log.warn(warning);
-    log.info(`running ${firmware.name}; attach it with: sudo ${stock}`);
+    log.info(`running ${firmware.name}; attach it with: sudo ${usbipCommand}`);
     if (backends.byPort.size === 0) return;
     if (isHub(identity))
       log.info(`to have the devices on its ports too, use instead: sudo ${this.attachCommand(busid)}`);

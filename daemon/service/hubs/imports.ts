@@ -1,4 +1,7 @@
-/** Who has a hub: the connections that hold it or a lane, joined to its machine. They are all of one address. */
+/**
+ * The USB/IP connections that have imported a hub or one of its lanes, which all come from one host address. A lane is
+ * the connection that carries the device on one port.
+ */
 import { parseConfiguration } from '../../../descriptors/parse.js';
 import { type DeviceRecord, recordOf } from '../../../usbip/record.js';
 import type { Peer, Session } from '../../../usbip/server.js';
@@ -8,11 +11,11 @@ import { laneCount } from '../../machine/export/exported-machine.js';
 import type { MachineHandle } from '../../runtime/handle.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 
-/** An import waits through the replacing of its machine, but not for one that does nothing but crash. */
-const MOST_MACHINES = 4;
+/** A waiting import is retried when its machine is replaced, but on no more than this many machines. */
+const MAX_MACHINES = 4;
 
 export class Imports {
-  /** Those that are granted and those that wait, by their number on the bridge. */
+  /** The granted and the waiting connections, by their number on the bridge to the machine's thread. */
   private readonly peers = new Map<number, Peer>();
   private readonly granted = new Set<Peer>();
   private lastNumber = 0;
@@ -21,17 +24,17 @@ export class Imports {
     private readonly busid: string,
     private readonly supervisor: Supervisor,
   ) {
-    supervisor.events.listen(
-      (event) => event.type === 'dropped' && this.peers.get(event.attachment)?.close(event.reason),
-    );
+    supervisor.events.listen((event) => {
+      if (event.type === 'dropped') this.peers.get(event.attachment)?.close(event.reason);
+    });
   }
 
-  /** The address that has the hub or any of its lanes. */
+  /** The address of the host that has imported the hub or any of its lanes. */
   get host(): string | undefined {
     return [...this.peers.values()].at(0)?.address;
   }
 
-  /** The hub first, then its lanes. */
+  /** The entries for the USB/IP device list: the hub first, then its lanes. */
   records(identity: Identity): DeviceRecord[] {
     return Array.from({ length: 1 + laneCount(identity) }, (_, lane) =>
       this.record(lane, lane === 0 ? identity : PLACEHOLDER_IDENTITY),
@@ -50,9 +53,12 @@ export class Imports {
     this.peers.set(number, peer);
     peer.signal.addEventListener('abort', close);
     let handle: MachineHandle | undefined = this.supervisor.handle;
-    for (let machines = 0; handle && machines < MOST_MACHINES && !peer.signal.aborted; machines++) {
+    for (let machines = 0; handle && machines < MAX_MACHINES && !peer.signal.aborted; machines++) {
       const identity = await handle.call('attach', number, lane).catch(() => undefined);
-      if (typeof identity === 'string') return (close(), identity);
+      if (typeof identity === 'string') {
+        close();
+        return identity;
+      }
       if (identity && handle === this.supervisor.handle) {
         this.granted.add(peer);
         const { configurations } = identity;
@@ -60,15 +66,16 @@ export class Imports {
       }
       handle = await this.supervisor.successorOf(handle);
     }
-    return (close(), 'failed');
+    close();
+    return 'failed';
   }
 
-  /** Ends them all. */
+  /** Closes every connection, granted or waiting. */
   kick(reason: string): void {
     for (const peer of this.peers.values()) peer.close(reason);
   }
 
-  /** Ends those that have the machine, which is going. Those that wait get the next. */
+  /** Closes the granted connections, as their machine is stopping. Waiting imports go on to the next machine. */
   unplug(reason: string): void {
     for (const peer of this.granted) peer.close(reason);
   }

@@ -1,4 +1,4 @@
-/** The ports on which the daemon serves USB/IP: its own, or those that systemd opened for it. */
+/** The TCP ports on which the daemon serves USB/IP: its own, or those that systemd opened for it. */
 import { lookup } from 'node:dns/promises';
 import type { Address } from '../../../usbip/client.js';
 import type { Listener, UsbipServer } from '../../../usbip/server.js';
@@ -21,7 +21,7 @@ export function cannotListen(address: Address, cause: unknown): UserError {
   return new UserError(`cannot listen on ${formatAddress(address)}: ${CAUSES[codeOf(cause)] ?? messageOf(cause)}`);
 }
 
-/** The address that a name stands for, as `listen` would choose it. */
+/** Resolves a host name to the address that `listen` would choose. */
 export async function resolveAddress(address: Address): Promise<Address> {
   try {
     return { host: (await lookup(address.host)).address, port: address.port };
@@ -30,7 +30,7 @@ export async function resolveAddress(address: Address): Promise<Address> {
   }
 }
 
-function refuseUnguarded(addresses: readonly Address[]): void {
+function requireLoopback(addresses: readonly Address[]): void {
   const exposed = addresses.find(({ host }) => !isLoopback(host));
   if (!exposed) return;
   throw new UserError(
@@ -39,20 +39,21 @@ function refuseUnguarded(addresses: readonly Address[]): void {
   );
 }
 
-/** What listening on these comes to, which is loopback if there are none. Throws if that needs an allow list. */
-export async function addressesToOpen(wanted: readonly Address[], hasAllowList: boolean): Promise<Address[]> {
-  const addresses = wanted.length > 0 ? await Promise.all(wanted.map(resolveAddress)) : [LOOPBACK_V4, LOOPBACK_V6];
-  if (!hasAllowList) refuseUnguarded(addresses);
+/** Resolves the addresses, which default to loopback. Throws if one is beyond loopback with no allow list. */
+export async function addressesToOpen(requested: readonly Address[], hasAllowList: boolean): Promise<Address[]> {
+  const addresses =
+    requested.length > 0 ? await Promise.all(requested.map(resolveAddress)) : [LOOPBACK_V4, LOOPBACK_V6];
+  if (!hasAllowList) requireLoopback(addresses);
   return addresses;
 }
 
 export class Listeners {
-  /** By the address that was asked for, whose port may have been 0. */
+  /** Keyed by the requested address, whose port may be 0, or by the inherited file descriptor. */
   private readonly open = new Map<string, Listener>();
 
   constructor(
     private readonly server: UsbipServer,
-    /** Supplies from systemd, which take the place of every address. */
+    /** File descriptors of sockets from systemd. If there are any, the configured addresses are ignored. */
     private readonly inherited: readonly number[],
   ) {}
 
@@ -60,24 +61,24 @@ export class Listeners {
     return [...this.open.values()].map(({ host, port }) => ({ host, port }));
   }
 
-  /** Listens on these addresses and no others, or on loopback if there are none. If it fails, nothing has changed. */
-  async move(wanted: readonly Address[], hasAllowList: boolean): Promise<void> {
+  /** Listens on exactly these addresses, or on loopback if there are none. On failure, nothing has changed. */
+  async move(requested: readonly Address[], hasAllowList: boolean): Promise<void> {
     if (this.inherited.length > 0) {
-      await this.adopt();
-      if (!hasAllowList) refuseUnguarded(this.addresses);
+      await this.listenOnInherited();
+      if (!hasAllowList) requireLoopback(this.addresses);
       return;
     }
-    const addresses = await addressesToOpen(wanted, hasAllowList);
+    const addresses = await addressesToOpen(requested, hasAllowList);
     const before = [...this.open].map(([key, { host, port }]) => [key, { host, port }] as const);
     try {
-      await this.reach(new Map(addresses.map((address) => [formatAddress(address), address])));
+      await this.listenOnlyOn(new Map(addresses.map((address) => [formatAddress(address), address])));
     } catch (error) {
-      await this.reach(new Map(before));
+      await this.listenOnlyOn(new Map(before));
       throw error;
     }
   }
 
-  private async adopt(): Promise<void> {
+  private async listenOnInherited(): Promise<void> {
     for (const fd of this.inherited.filter((one) => !this.open.has(`${one}`))) {
       const listener = await this.server.listen({ fd }).catch((error) => {
         throw new UserError(`cannot listen on the socket that systemd gave as file ${fd}: ${messageOf(error)}`);
@@ -86,8 +87,8 @@ export class Listeners {
     }
   }
 
-  /** Closes first, since a wildcard address and a particular one cannot share a port. */
-  private async reach(addresses: ReadonlyMap<string, Address>): Promise<void> {
+  /** Old listeners close first, since a wildcard address and a specific one cannot share a port. */
+  private async listenOnlyOn(addresses: ReadonlyMap<string, Address>): Promise<void> {
     for (const [key, listener] of this.open) {
       if (addresses.has(key)) continue;
       listener.close();

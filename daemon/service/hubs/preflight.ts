@@ -1,4 +1,4 @@
-/** Enumerates firmware out of anyone's sight, so that what cannot work is refused before anything is changed for it. */
+/** Enumerates firmware on a temporary machine, so that broken firmware is refused before a served hub is changed. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
@@ -11,7 +11,7 @@ import { ExportedMachine, type MachineSettings } from '../../machine/export/expo
 import { start, type Task } from '../../machine/task.js';
 import { behaviourOf, type HubSettings } from './served-hub.js';
 
-/** The main thread serves every hub's sockets, so it runs this much at a time: some tens of microseconds' work. */
+/** The main thread also serves the sockets, so it emulates in slices that take some tens of microseconds. */
 const SLICE_CYCLES = CYCLES_PER_MS;
 
 export async function preflight(settings: MachineSettings, signal?: AbortSignal): Promise<Identity> {
@@ -28,19 +28,19 @@ export async function preflight(settings: MachineSettings, signal?: AbortSignal)
     signal?.throwIfAborted();
   }
   if ('identity' in outcome) return outcome.identity;
-  // Finding out why is what the debugger is for.
+  // `held` means that a debugger starts this firmware, and its user needs it to run even if it is broken.
   if (settings.held) return PLACEHOLDER_IDENTITY;
   throw new UserError(printable(`${settings.firmware.name} does not enumerate: ${outcome.failure}`));
 }
 
-/** By bus id. Hubs that are alike are tried once. */
+/** Returns each hub's identity, by bus id. Hubs with the same firmware and board are enumerated only once. */
 export async function preflightAll(hubs: readonly HubSettings[], signal?: AbortSignal): Promise<Map<string, Identity>> {
   const identities = new Map<string, Identity>();
   const tried: HubSettings[] = [];
   for (const hub of hubs) {
-    const shadow = tried.find((other) => isDeepStrictEqual(behaviourOf(other), behaviourOf(hub)));
-    if (!shadow) tried.push(hub);
-    identities.set(hub.busid, shadow ? identities.get(shadow.busid)! : await preflight(hub, signal));
+    const same = tried.find((other) => isDeepStrictEqual(behaviourOf(other), behaviourOf(hub)));
+    if (!same) tried.push(hub);
+    identities.set(hub.busid, same ? identities.get(same.busid)! : await preflight(hub, signal));
   }
   return identities;
 }

@@ -1,4 +1,4 @@
-/** A reload reads all firmware anew. What has not changed is replaced by the copy that its hubs run already. */
+/** A reload reads all firmware again. Where that is unchanged, the hubs keep the object that they already have. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Firmware } from '../../../firmware/firmware.js';

@@ -1,4 +1,7 @@
-/** A hub that the daemon serves: it joins a machine to its imports, supplies and recordings, and follows its settings. */
+/**
+ * A hub that the daemon serves under one bus id. It connects a machine to the host's imports, the ports' backends and
+ * the output files, and applies changes of its settings.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { Firmware } from '../../../firmware/firmware.js';
 import type { Log } from '../../../common/log.js';
@@ -15,9 +18,9 @@ import { Supervisor } from '../../runtime/supervisor.js';
 import { StandingFaults } from './standing-faults.js';
 
 export interface HubSettings extends MachineSettings, OutputSettings {
-  /** Such as `1-1`. Its lanes are `1-1.1` and so on. */
+  /** Such as `1-1`. Its lanes, the connections for its ports' devices, are `1-1.1` and so on. */
   readonly busid: string;
-  /** By port number. */
+  /** Where each port's device comes from, by port number. */
   readonly ports: ReadonlyMap<number, Source>;
 }
 
@@ -33,7 +36,7 @@ export class ServedHub {
   constructor(
     /** As configured. `m8hub ctl` may have changed the firmware or a port since. */
     private settings: HubSettings,
-    /** What the firmware last said that it is. */
+    /** The descriptors from the firmware's latest enumeration. */
     public identity: Identity,
     log: Log,
     /** What to run on a host to attach this hub with its lanes. */
@@ -47,7 +50,7 @@ export class ServedHub {
     this.outputs = new HubOutputs(settings.busid, this.supervisor, this.log);
     void this.outputs.configure(settings);
     this.diagnostics = new DiagnosticLog(this.log);
-    this.supervisor.events.listen((event) => this.follow(event));
+    this.supervisor.events.listen((event) => this.onEvent(event));
     this.supervisor.crashed.listen((report) => {
       const [reason, ...stack] = report.split('\n');
       this.log.error(`the machine crashed, and will be restarted: ${reason}`);
@@ -65,18 +68,18 @@ export class ServedHub {
     return this.supervisor.settings.firmware;
   }
 
-  /** Whether these settings need another machine than the last did. A new journal does, to begin with it. */
+  /** Whether these settings need a new machine. A new recording does, since it must begin at power-on. */
   differsFrom(settings: HubSettings): boolean {
     if (settings.record !== undefined && settings.record !== this.settings.record) return true;
     return !isDeepStrictEqual(behaviourOf(this.settings), behaviourOf(settings));
   }
 
   /**
-   * Changes only what differs from the last settings, so that all else stays attached. Those that need another
-   * machine come with what its preflight found.
+   * Applies only what differs from the last settings, so that everything else stays attached. `identity` is the
+   * preflight result, and is given only if the settings need a new machine.
    */
   reconfigure(settings: HubSettings, identity: Identity | undefined): void {
-    // A machine's last entries are read as it stops. They belong in its own recording, not at the head of a new one.
+    // A machine flushes its last entries as it stops. Stopping it first keeps them out of the next recording.
     if (identity) this.stopMachine();
     void this.outputs.configure(settings);
     if (identity) this.startMachine(machineSettingsOf(settings), identity);
@@ -95,7 +98,7 @@ export class ServedHub {
     await Promise.all([this.supervisor.stop(), this.outputs.configure({})]);
   }
 
-  /** Runs firmware that has been tried out, on a new machine. */
+  /** Starts a new machine with firmware that has passed its preflight. */
   replace(settings: MachineSettings, identity: Identity): void {
     this.stopMachine();
     this.startMachine(settings, identity);
@@ -113,15 +116,17 @@ export class ServedHub {
     this.log.info(`running ${settings.firmware.name}`);
   }
 
+  /** Takes the symbols and source lines of firmware that has the same bytes. */
   private relabel(firmware: Firmware): void {
     if (firmware === this.firmware) return;
     this.supervisor.relabel(firmware);
     this.diagnostics = new DiagnosticLog(this.log);
   }
 
-  private follow(event: MachineEvent): void {
-    if (event.type === 'diagnostic') this.diagnostics.add(event.diagnostic, this.firmware, event.unsent);
-    else if (event.type === 'notice') {
+  private onEvent(event: MachineEvent): void {
+    if (event.type === 'diagnostic') {
+      this.diagnostics.add(event.diagnostic, this.firmware, event.unsent);
+    } else if (event.type === 'notice') {
       const { level, text, suggestsAttach } = event.notice;
       this.log[level](suggestsAttach ? `${text}; on the host, run: ${this.attachCommand()}` : text);
     } else if (event.type === 'enumerated') {
@@ -135,7 +140,7 @@ function machineSettingsOf({ firmware, wiring, keepRemoteWakeup, held }: Machine
   return { firmware, wiring, keepRemoteWakeup, held };
 }
 
-/** A new comment in the source is no reason to unplug the hub. */
+/** The settings that affect how a machine runs. Symbols and source lines do not, so a new comment unplugs nothing. */
 export function behaviourOf(settings: MachineSettings): unknown {
   return { ...machineSettingsOf(settings), firmware: settings.firmware.image };
 }

@@ -7,7 +7,7 @@ import { formatAddress } from '../../base/address.js';
 import { UserError } from '../../../common/errors.js';
 import { resolveAddress } from '../hubs/listen.js';
 
-/** Throws unless it is on loopback. */
+/** Throws unless the address resolves to loopback. */
 export async function resolveMonitorAddress(given: Address): Promise<Address> {
   const address = await resolveAddress(given);
   if (isLoopback(address.host)) return address;
@@ -16,7 +16,7 @@ export async function resolveMonitorAddress(given: Address): Promise<Address> {
   );
 }
 
-/** Any other name might be a stranger's, made to resolve to loopback. The port is free, for the sake of tunnels. */
+/** Other host names are refused, to prevent DNS rebinding. Any port is accepted, since a tunnel may change it. */
 function namesLoopback(host: string, ownName: string): boolean {
   const [, bracketed, plain] = /^(?:\[([^\]]+)\]|([^:]+))(?::\d+)?$/.exec(host.toLowerCase()) ?? [];
   const name = bracketed ?? plain ?? '';

@@ -11,7 +11,7 @@ export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 export function metricsOf({ version, hubs }: DaemonStatus): Promise<string> {
   const registry = new Registry();
 
-  /** By Prometheus's custom, a counter is what ends in `_total`. */
+  /** By Prometheus's convention, a name that ends in `_total` is a counter. */
   function add(name: string, help: string, samples: readonly Sample[]): void {
     const settings = { name, help, labelNames: Object.keys(samples.at(0)?.[0] ?? {}), registers: [registry] };
     const metric = name.endsWith('_total') ? new Counter(settings) : new Gauge(settings);
@@ -44,17 +44,21 @@ export function metricsOf({ version, hubs }: DaemonStatus): Promise<string> {
   addByHub('held', 'Whether a debugger has stopped the chip.', ({ held }) => held);
   addByHub('emulated_seconds_total', 'Emulated time.', ({ timeMs }) => timeMs / 1000);
   addByHub('frames_total', 'SOFs sent.', ({ frames }) => frames);
-  addByHub('slips_total', 'Stalls whose time was given up.', ({ pacer }) => pacer.slips);
-  addByHub('slip_seconds_total', 'Time given up.', ({ pacer }) => pacer.slipMs / 1000);
-  addByHub('frame_lateness_seconds', 'How late the last thousand answers left.', ({ pacer }) => [
+  addByHub(
+    'slips_total',
+    'Times that the machine fell so far behind the wall clock that it skipped time.',
+    ({ pacer }) => pacer.slips,
+  );
+  addByHub('slip_seconds_total', 'Wall-clock time that the machine has skipped.', ({ pacer }) => pacer.slipMs / 1000);
+  addByHub('frame_lateness_seconds', 'How late the last 1,000 answers were sent.', ({ pacer }) => [
     [{ percentile: 50 }, pacer.latenessMs.p50 / 1000],
     [{ percentile: 99 }, pacer.latenessMs.p99 / 1000],
   ]);
   addByHub('resets_total', 'Resets, by cause.', ({ resets }) =>
     Object.entries(resets).map(([cause, count]) => [{ cause }, count]),
   );
-  addByHub('bus_load_ratio', 'The busy share of the last second.', ({ busLoad }) => busLoad);
-  addByHub('port_bus_load_ratio', "A port's part of it.", ({ ports }) =>
+  addByHub('bus_load_ratio', 'The share of the last second in which the bus was busy.', ({ busLoad }) => busLoad);
+  addByHub('port_bus_load_ratio', "A port's part of the bus load.", ({ ports }) =>
     ports.map(({ port, busLoad }) => [{ port }, busLoad]),
   );
   addByHub('port_state', "A port's flags.", ({ ports }) =>
@@ -64,7 +68,7 @@ export function metricsOf({ version, hubs }: DaemonStatus): Promise<string> {
       ),
     ),
   );
-  addByHub('port_faults', 'The faults that stand on a port, by kind.', ({ ports, faults }) =>
+  addByHub('port_faults', 'The faults in effect on a port, by kind.', ({ ports, faults }) =>
     ports.flatMap(({ port }) =>
       ['over-current', ...SPOILING_KINDS].map((kind): Sample => [
         { port, kind },
@@ -72,7 +76,7 @@ export function metricsOf({ version, hubs }: DaemonStatus): Promise<string> {
       ]),
     ),
   );
-  addByHub('port_spoilt_transfers_total', 'Transfers that faults have spoilt, by kind.', ({ ports }) =>
+  addByHub('port_spoilt_transfers_total', 'Transfers that injected faults have affected, by kind.', ({ ports }) =>
     ports.flatMap(({ port, spoilt }) => SPOILING_KINDS.map((kind): Sample => [{ port, kind }, spoilt[kind]])),
   );
   addByHub('pin_held', 'Whether a pin is held from outside.', ({ faults }) =>

@@ -1,4 +1,4 @@
-/** Gathers what the monitor shows. However many ask, and however often, each machine is asked ten times a second at most. */
+/** Gathers what the monitor shows. The status is cached, so each machine is asked at most ten times a second. */
 import { type Pin, PINS } from '../../../chip/gpio.js';
 import { daemonStatus, type DaemonStatus, type HubStatus } from '../control/status.js';
 import type { Wiring } from '../../machine/board/board.js';
@@ -9,7 +9,7 @@ import type { ServedHub } from '../hubs/served-hub.js';
 import type { HubState, State } from './page/state.js';
 import { RequestLog } from './request-log.js';
 
-const FRESH_MS = 100;
+const CACHE_MS = 100;
 
 function roleOf(pin: Pin, { power, overCurrent }: Wiring): string | undefined {
   const ports = (pins: readonly string[]): string =>
@@ -18,7 +18,7 @@ function roleOf(pin: Pin, { power, overCurrent }: Wiring): string | undefined {
   return overCurrent.includes(pin) ? `sense ${ports(overCurrent)}` : undefined;
 }
 
-/** What ends a fault that stands, and no other. */
+/** The fault request that ends this fault and no other. */
 function endingOf(fault: Fault): object {
   if (fault.kind === 'pin') return { ...fault, level: 'release' };
   return fault.kind === 'over-current' ? { ...fault, on: false } : { ...fault, rate: 0 };
@@ -28,7 +28,7 @@ export class Observer {
   private readonly logs = new WeakMap<ServedHub, RequestLog>();
   private last: { atMs: number; status: Promise<DaemonStatus> } | undefined;
 
-  /** Must come before the daemon has any hub. */
+  /** Must be constructed before the daemon has any hub. */
   constructor(private readonly daemon: Daemon) {
     daemon.added.listen((hub) => {
       const log = new RequestLog();
@@ -39,12 +39,15 @@ export class Observer {
 
   status(): Promise<DaemonStatus> {
     const { daemon } = this;
-    if (this.last && performance.now() - this.last.atMs < FRESH_MS) return this.last.status;
-    const last = (this.last = { atMs: Infinity, status: daemonStatus(daemon, [...daemon.hubs.values()]) });
-    return last.status.finally(() => (last.atMs = performance.now()));
+    if (this.last && performance.now() - this.last.atMs < CACHE_MS) return this.last.status;
+    const last = { atMs: Infinity, status: daemonStatus(daemon, [...daemon.hubs.values()]) };
+    this.last = last;
+    return last.status.finally(() => {
+      last.atMs = performance.now();
+    });
   }
 
-  /** Of the hub named, or else the first, with its requests that are newer than the one with the id `after`. */
+  /** The state of the named hub, or else of the first. It includes only the requests whose id is above `after`. */
   async state(busid: string | null, after: number): Promise<State> {
     const { version, pid, hubs } = await this.status();
     const status = hubs.find((hub) => hub.busid === busid) ?? hubs.at(0);

@@ -1,4 +1,4 @@
-/** A hub's recent control requests in words, and the product names that went by in them. */
+/** Keeps a hub's recent control requests as text, and the product names that the host read with them. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { getPortStatus, parsePortStatus } from '../../../descriptors/hub.js';
 import { parseString } from '../../../descriptors/parse.js';

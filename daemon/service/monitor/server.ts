@@ -17,10 +17,10 @@ import { resolveMonitorAddress, whyForeign } from './guard.js';
 import { METRICS_TYPE, metricsOf } from './metrics.js';
 import { Observer } from './observer.js';
 
-const MOST_CONNECTIONS = 64;
-/** On one connection. Node would parse, and have answered, all that one read brings. */
-const MOST_PIPELINED = 16;
-const LONGEST_BODY_BYTES = 4096;
+const MAX_CONNECTIONS = 64;
+/** The most unanswered requests on one connection. Node sets no limit, and dispatches all that one read contains. */
+const MAX_PIPELINED = 16;
+const MAX_BODY_BYTES = 4096;
 const IDLE_MS = 30_000;
 const HEADERS = {
   'Content-Security-Policy': "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -29,8 +29,8 @@ const HEADERS = {
   'Cache-Control': 'no-store',
 };
 
-/** Every user of the machine can reach loopback, so these can neither load firmware nor name another exporter. */
-const OPEN_COMMAND = z.object({
+/** The commands that the monitor accepts. Any local user can reach it, so none loads firmware or names an exporter. */
+const ALLOWED_COMMAND = z.object({
   command: z.enum(['plug', 'unplug', 'fault']),
   device: z.literal('loopback').optional(),
 });
@@ -46,13 +46,13 @@ const refusal = (status: number, error: string): Answer => json({ error }, statu
 
 async function command(request: IncomingMessage, controlled: Controlled): Promise<Answer> {
   const { 'content-type': type, 'content-length': length } = request.headers;
-  // A form on another site can post any other type without the browser asking first.
+  // A page on another site can post other content types without a CORS preflight.
   if (type?.split(';')[0] !== 'application/json') return refusal(415, 'a command is sent as application/json');
-  if (!(Number(length) <= LONGEST_BODY_BYTES))
-    return refusal(413, `a command has a Content-Length of at most ${LONGEST_BODY_BYTES}`);
+  if (!(Number(length) <= MAX_BODY_BYTES))
+    return refusal(413, `a command has a Content-Length of at most ${MAX_BODY_BYTES}`);
   const body = await readJson(request).catch(() => undefined);
   if (body === undefined) return refusal(400, 'the body is not JSON');
-  if (!OPEN_COMMAND.safeParse(body).success) {
+  if (!ALLOWED_COMMAND.safeParse(body).success) {
     return refusal(
       403,
       "the monitor takes unplug, fault, and plug with loopback or the port's last device; use m8hub ctl",
@@ -84,16 +84,20 @@ export async function listenForMonitor(
   const unanswered = new WeakMap<object, number>();
   const server = createServer((request, response) => {
     const { socket } = request;
-    const count = (step: number): number => unanswered.set(socket, (unanswered.get(socket) ?? 0) + step).get(socket)!;
-    if (count(1) > MOST_PIPELINED) return void socket.destroy();
-    response.on('finish', () => count(-1));
+    const pending = (unanswered.get(socket) ?? 0) + 1;
+    unanswered.set(socket, pending);
+    if (pending > MAX_PIPELINED) {
+      socket.destroy();
+      return;
+    }
+    response.on('finish', () => unanswered.set(socket, unanswered.get(socket)! - 1));
     void answer(request)
       .catch((error) => refusal(error instanceof UserError ? 400 : 500, messageOf(error)))
       .then(({ status = 200, type, body }) =>
         response.writeHead(status, { ...HEADERS, 'Content-Type': type }).end(body),
       );
   }).setTimeout(IDLE_MS);
-  server.maxConnections = MOST_CONNECTIONS;
+  server.maxConnections = MAX_CONNECTIONS;
   await once(server.listen(address), 'listening').catch((error) => {
     throw cannotListen(given, error);
   });

@@ -7,13 +7,13 @@ import { eventually, launch, m8hub, serve, start } from '../../support/cli.js';
 import { attachConfigured } from '../../support/host.js';
 import { scratch } from '../../support/scratch.js';
 
-describe('m8hub serve, recording', () => {
+describe('m8hub serve, with a capture or a trace', () => {
   const file = scratch();
 
   it('goes on through a change of firmware with time never going back, and serves with its disk full', async () => {
     const daemon = await serve(['--trace', file('hub.vcd'), '--capture', '/dev/full', '--control', file('control')]);
     const trace = () => readFileSync(file('hub.vcd'), 'utf8');
-    await daemon.logged(/hub.vcd: recording/);
+    await daemon.logged(/hub.vcd: tracing/);
     const [, code] = await eventually(() => /(\w+) bus_reset/.exec(trace()));
     // Each enumeration resets the bus twice.
     const untilResets = (count) => eventually(() => trace().split(`\n1${code}\n`).length > count);
@@ -24,7 +24,7 @@ describe('m8hub serve, recording', () => {
     expect((await host.control(getPortStatus(1))).status).to.equal(0);
     expect((await daemon.stop()).status).to.equal(0);
     expect(daemon.stdout.match(/error: .*/g)).to.eql([
-      'error: 1-1: /dev/full: stopped recording, and the hub goes on: no space left on device',
+      'error: 1-1: /dev/full: stopped capturing, and the hub goes on: no space left on device',
     ]);
     const times = trace()
       .match(/(?<=^#)\d+$/gm)
@@ -44,7 +44,7 @@ describe('m8hub serve, recording', () => {
     closeSync(fd);
   });
 
-  it('moves its log aside for a recording on standard output', async () => {
+  it('moves its log aside for a capture on standard output', async () => {
     const daemon = launch(['serve', '--listen', '127.0.0.1:0', '--trace', '-']);
     await eventually(() => daemon.stdout.includes('$enddefinitions') && daemon.stderr.includes('listening on'));
     await daemon.stop();

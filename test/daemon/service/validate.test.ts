@@ -34,7 +34,7 @@ describe('a validation', () => {
   it('finds an address that this machine lacks, and a port that is wanted twice', async () => {
     expect(await mistakes({ listen: ['203.0.113.77', '*:4000'], allow: ['localhost'], monitor: '4000' })).to.eql([
       'cannot listen on 203.0.113.77:3240: this machine has no such address',
-      'cannot listen on 127.0.0.1:4000: 0.0.0.0:4000 is to have that port',
+      'cannot listen on 127.0.0.1:4000: 0.0.0.0:4000 is given too, and takes that port',
     ]);
   });
 });

@@ -1,4 +1,4 @@
-/** The page's few ways to touch the document. All text goes in as text, since some of it comes from devices. */
+/** The page's DOM helpers. Text is never inserted as HTML, since some of it comes from devices. */
 
 export function find<Kind extends HTMLElement = HTMLElement>(selector: string, within: ParentNode = document): Kind {
   return within.querySelector(selector) as Kind;
@@ -8,7 +8,7 @@ export function fromTemplate(id: string): HTMLElement {
   return find<HTMLTemplateElement>(`template#${id}`).content.firstElementChild?.cloneNode(true) as HTMLElement;
 }
 
-/** Fills the elements that have these classes. Text that has not changed is left, and with it the user's selection. */
+/** Sets the text of elements by their class names. Unchanged text is not touched, which keeps the user's selection. */
 export function fill(within: ParentNode, texts: Record<string, string>): void {
   for (const [name, text] of Object.entries(texts)) {
     const element = find(`.${name}`, within);

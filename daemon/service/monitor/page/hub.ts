@@ -24,7 +24,9 @@ export class HubDrawing {
   private readonly ports = new Map<number, HTMLElement>();
   private readonly pins = new Map<string, HTMLElement>();
   private readonly suspend = find<HTMLButtonElement>('#suspend');
-  /** The list is made anew only when this changes, so that a button stays under a click. */
+  /**
+   * The faults on show, as JSON. The list is rebuilt only when they change, so that no button is replaced mid-click.
+   */
   private shownFaults = '';
 
   constructor(private readonly send: Send) {
@@ -76,21 +78,22 @@ export class HubDrawing {
     element.classList.toggle('held', held);
     element.classList.toggle('high', level === 1);
     element.disabled = role !== undefined;
-    element.title = role ? '' : held ? 'Let it go' : 'Hold it low';
+    const action = held ? 'Let it go' : 'Hold it low';
+    element.title = role ? '' : action;
     element.onclick = () => this.fault({ kind: 'pin', pin: name, level: held ? 'release' : 'low' });
   }
 
   private showPort(state: PortState): void {
     const { port, source, canReplug, overCurrent, lane } = state;
     const element = this.ports.get(port) ?? this.addPort(port);
-    const plug = source !== null ? 'Unplug' : canReplug ? 'Replug' : 'Plug loopback';
+    const plugLabel = canReplug ? 'Replug' : 'Plug loopback';
     const spoilt = Object.values(state.spoilt).reduce((sum, count) => sum + count);
     fill(element, {
       ...describe(state),
       spoilt: spoilt > 0 ? `${spoilt.toLocaleString('en')} spoilt` : '',
       load: percent(state.busLoad),
       lane: lane === 'none' ? 'no lane' : `lane ${lane}`,
-      plug,
+      plug: source === null ? plugLabel : 'Unplug',
     });
     for (const lamp of LAMPS) {
       find(`.${lamp}`, element).classList.toggle('on', state[lamp]);

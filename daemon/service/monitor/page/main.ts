@@ -6,7 +6,7 @@ import { RequestList } from './requests.js';
 import type { State } from './state.js';
 
 const POLL_MS = 250;
-const ANSWER_MS = 5000;
+const TIMEOUT_MS = 5000;
 
 let busid = new URLSearchParams(location.search).get('hub') ?? '';
 let firstState: State | undefined;
@@ -16,13 +16,13 @@ const requests = new RequestList();
 const load = new Plot(find('#load'), {
   unit: '%',
   decimals: 1,
-  leastTop: 5,
+  minTop: 5,
   series: [1, 2, 3, 4].map((port) => [`Port ${port}`, `port${port}`]),
 });
 const lateness = new Plot(find('#lateness'), {
   unit: 'ms',
   decimals: 2,
-  leastTop: 0.5,
+  minTop: 0.5,
   series: [
     ['p50', 'text'],
     ['p99', 'warn'],
@@ -63,7 +63,7 @@ function show(state: State): void {
     fill(document, { version });
     showHubs(busids);
   }
-  // Another daemon, or other hubs: nothing that the page holds applies.
+  // The daemon has restarted or its hubs have changed, so everything on the page is out of date.
   if (pid !== firstState.pid || busids.join() !== firstState.busids.join()) return location.reload();
   drawing.show(hub);
   requests.add(hub.requests);
@@ -74,14 +74,15 @@ function show(state: State): void {
 
 async function poll(): Promise<State | undefined> {
   const query = new URLSearchParams({ hub: busid, after: `${requests.lastId}` });
-  const response = await fetch(`state?${query}`, { signal: AbortSignal.timeout(ANSWER_MS) });
+  const response = await fetch(`state?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
   return response.ok ? ((await response.json()) as State) : undefined;
 }
 
-find('#alert').onclick = () => (find('#alert').textContent = '');
+find('#alert').onclick = () => find('#alert').replaceChildren();
 for (;;) {
   const state = await poll().catch(() => undefined);
-  fill(document, { link: state?.hub ? 'live' : state ? 'restarting' : 'no daemon' });
+  const withoutHub = state ? 'restarting' : 'no daemon';
+  fill(document, { link: state?.hub ? 'live' : withoutHub });
   document.body.classList.toggle('stale', !state?.hub);
   if (state) show(state);
   await new Promise((resolve) => setTimeout(resolve, POLL_MS));

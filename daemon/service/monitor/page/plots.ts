@@ -9,9 +9,9 @@ const HEIGHT = 170;
 export interface PlotSettings {
   readonly unit: string;
   readonly decimals: number;
-  /** The scale never ends below this, so that noise does not look like news. */
-  readonly leastTop: number;
-  /** Each one's label, and the name of its colour in the style sheet. */
+  /** The top of the scale is at least this, so that noise is not magnified. */
+  readonly minTop: number;
+  /** The label of each series, and the name of its colour in the style sheet. */
   readonly series: readonly (readonly [label: string, colour: string])[];
 }
 
@@ -25,7 +25,7 @@ export class Plot {
     element: HTMLElement,
     private readonly settings: PlotSettings,
   ) {
-    const { unit, decimals, leastTop, series } = settings;
+    const { unit, decimals, minTop, series } = settings;
     const line = { stroke: colour('line'), width: 1 };
     const axis = { stroke: colour('dim'), font: '11px system-ui', grid: line, ticks: { show: false } };
     const options: UPlot.Options = {
@@ -36,7 +36,7 @@ export class Plot {
       legend: { markers: { stroke: (_, index) => `var(--${series[index - 1][1]})` } },
       scales: {
         x: { time: false, range: [-WINDOW_SECONDS, 0] },
-        y: { range: (_, __, most) => [0, Math.max(leastTop, 1.05 * most)] },
+        y: { range: (_, __, max) => [0, Math.max(minTop, 1.05 * max)] },
       },
       axes: [
         { ...axis, size: 24, values: (_, ticks) => ticks.map((tick) => (tick === 0 ? 'now' : `${tick} s`)) },
@@ -49,7 +49,7 @@ export class Plot {
           stroke: colour(name),
           width: 2,
           points: { show: false },
-          // Away from the pointer, the legend shows the present.
+          // When the pointer is not over the plot, the legend shows the latest value.
           value: (plot, value, index, pointed) =>
             (pointed === null ? plot.data[index].at(-1) : value)?.toFixed(decimals).concat(` ${unit}`) ?? '-',
         })),

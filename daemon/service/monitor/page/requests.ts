@@ -2,16 +2,16 @@
 import { fill, find, fromTemplate } from './dom.js';
 import type { LoggedRequest } from './state.js';
 
-const MOST_ROWS = 200;
+const MAX_ROWS = 200;
 
 export class RequestList {
-  /** Of the newest that is shown. */
+  /** The id of the newest request that is shown. */
   lastId = 0;
   private readonly list = find('#requests');
   private readonly filter = find<HTMLInputElement>('#filter');
 
   constructor() {
-    this.filter.oninput = () => this.list.querySelectorAll('li').forEach((row) => this.sift(row));
+    this.filter.oninput = () => this.list.querySelectorAll('li').forEach((row) => this.applyFilter(row));
   }
 
   add(requests: readonly LoggedRequest[]): void {
@@ -20,14 +20,14 @@ export class RequestList {
       fill(row, { time: (timeMs / 1000).toFixed(3), target: port === 0 ? 'hub' : `port ${port}`, words, answer });
       row.classList.toggle('failed', failed);
       row.style.setProperty('--colour', `var(--port${port}, var(--dim))`);
-      this.sift(row);
+      this.applyFilter(row);
       this.list.prepend(row);
       this.lastId = id;
     }
-    while (this.list.childElementCount > MOST_ROWS) this.list.lastElementChild?.remove();
+    while (this.list.childElementCount > MAX_ROWS) this.list.lastElementChild?.remove();
   }
 
-  private sift(row: HTMLElement): void {
+  private applyFilter(row: HTMLElement): void {
     row.hidden = !row.textContent.toLowerCase().includes(this.filter.value.toLowerCase());
   }
 }

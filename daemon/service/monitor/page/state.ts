@@ -1,4 +1,4 @@
-/** What the page is given at each poll. */
+/** The state that the page gets at each poll. docs/control.md explains the fields that it shares with the status. */
 
 export interface LoggedRequest {
   readonly id: number;
@@ -6,7 +6,7 @@ export interface LoggedRequest {
   /** 0 for the hub, and 5 for an embedded function. */
   readonly port: number;
   readonly words: string;
-  /** A string, or a port's status bits. */
+  /** The string that was read, or a port's status bits. */
   readonly answer?: string;
   readonly failed: boolean;
 }
@@ -32,7 +32,7 @@ export interface PinState {
   readonly name: string;
   readonly level: number;
   readonly held: boolean;
-  /** What the board uses it for. */
+  /** What the board uses the pin for, if anything. */
   readonly role?: string;
 }
 
@@ -65,6 +65,6 @@ export interface State {
   readonly version: string;
   readonly pid: number;
   readonly busids: readonly string[];
-  /** Missing while its machine restarts. */
+  /** Missing while the hub's machine restarts. */
   readonly hub?: HubState;
 }

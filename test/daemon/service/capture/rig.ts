@@ -3,6 +3,7 @@ import { Sink } from '../../../../daemon/service/capture/sink.js';
 /** A format of lines. Its events are as large as their text. */
 export const LINES = {
   signature: /^head/,
+  activity: 'tracing',
   unit: 'lines',
   header: (comment) => Buffer.from(`head${comment ? ` ${comment}` : ''}\n`),
   encode: ({ lost, transfer }) => Buffer.from(lost ? `lost ${lost}\n` : `${transfer.data}\n`),

@@ -58,7 +58,7 @@ describe('a ring of files', () => {
     expect(Object.keys(contents('c'))).to.have.length(7 + 3);
   });
 
-  it('waits for the recording that had it to end', async () => {
+  it('waits for the output that had its lock to end', async () => {
     const [first, second] = [sinkAt(file('d/bus'), RING), sinkAt(file('d/bus'), RING)];
     second.add(line('second'));
     first.add(line('first'));

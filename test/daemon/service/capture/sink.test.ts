@@ -8,7 +8,7 @@ import { eventually } from '../../../support/cli.js';
 import { scratch } from '../../../support/scratch.js';
 import { line, record, sinkAt } from './rig.js';
 
-describe('a recording', () => {
+describe('an output', () => {
   const file = scratch();
   const fifo = (name) => (execFileSync('mkfifo', [file(name)]), file(name));
   const texts = (...names) => names.map((name) => readFileSync(file(name), 'utf8'));
@@ -84,7 +84,7 @@ describe('a recording', () => {
     const fds = [file('live'), file('.ring.lock'), file('empty', '')].map((path) => openSync(path, 'r'));
     for (const fd of fds) execFileSync('flock', ['3'], { stdio: [0, 1, 2, fd] });
     for (const settings of [{ trace: file('empty') }, { trace: file('ring'), ring: {} }]) {
-      expect(() => checkOutputs([settings])).to.throw(/: another daemon is recording to it$/);
+      expect(() => checkOutputs([settings])).to.throw(/: another daemon is writing to it$/);
     }
     expect((await record(file('live'), undefined, [line('mine')])).lines[0]).to.match(/another daemon/);
     expect([...texts('live'), existsSync(file('live.old'))]).to.eql(['head\n', false]);
@@ -97,7 +97,7 @@ describe('a recording', () => {
     await eventually(() => sink.told.failures);
     sink.add(line('two'));
     await sink.close();
-    expect(Object.values(sink.told)).to.eql([['stopped recording, and the hub goes on: no space left on device'], 1]);
+    expect(Object.values(sink.told)).to.eql([['stopped tracing, and the hub goes on: no space left on device'], 1]);
   });
 
   it('gives a late reader of a pipe all that it missed, and the next reader a new header', async () => {

@@ -175,7 +175,7 @@ describe('the full-speed adapter', () => {
       expect(results[0]).to.eql({ status: 0, actualLength: 576, data: pattern(576), packets: ok(288, 288) });
       expect(results[1]).to.include({ status: -75, actualLength: 0 });
       expect(warnings).to.eql([
-        'isochronous endpoint 0x81 sends 1152 bytes a frame, which do not fit; record at a lower rate',
+        'isochronous endpoint 0x81 sends 1152 bytes a frame, which do not fit; use a lower rate',
       ]);
     });
 

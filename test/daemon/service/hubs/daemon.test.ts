@@ -117,12 +117,12 @@ describe('the daemon', () => {
       sinon.stub(process, 'env').value({ ...process.env, WATCHDOG_USEC: '4000000' });
       await configure('');
       const notifier = new Notifier();
-      const tell = sinon.stub(notifier, 'tell');
+      const notify = sinon.stub(notifier, 'notify');
       notifier.feedWatchdog(() => daemon.alive);
       const { supervisor } = daemon.hubs.get('1-1');
       sinon.stub(supervisor.handle, 'heartbeat').get(() => 1);
       clock.tick(5000);
-      expect([tell.args, supervisor.crashes]).to.eql([[['WATCHDOG=1']], 0]);
+      expect([notify.args, supervisor.crashes]).to.eql([[['WATCHDOG=1']], 0]);
       clock.tick(2000);
       expect(lines.at(-1)).to.contain('it hung for 5 s');
       await works(await RawHost.attach(port()));

@@ -36,11 +36,11 @@ describe('hubs that start', () => {
   });
 
   describe("under systemd's watchdog of 20 s", () => {
-    let clock, heartbeat, tell;
+    let clock, heartbeat, notify;
     function feedsIn(seconds) {
-      tell.resetHistory();
+      notify.resetHistory();
       clock.tick(1000 * seconds);
-      return tell.callCount;
+      return notify.callCount;
     }
 
     beforeEach(() => {
@@ -49,7 +49,7 @@ describe('hubs that start', () => {
       sinon.stub(Thread.prototype, 'heartbeat').get(() => heartbeat());
       keepWaiting();
       const notifier = new Notifier();
-      tell = sinon.stub(notifier, 'tell');
+      notify = sinon.stub(notifier, 'notify');
       notifier.feedWatchdog(() => daemon.alive);
     });
 

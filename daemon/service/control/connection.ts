@@ -1,4 +1,6 @@
-/** One connection to the control socket: requests, each answered in turn, and after `debug` a debugger's orders. */
+/**
+ * Serves one connection to the control socket. Requests are answered in order, and after `debug` they are a debugger's.
+ */
 import type { Socket } from 'node:net';
 import type { Log } from '../../../common/log.js';
 import { ORDER } from '../../machine/probes/agent/protocol.js';
@@ -9,7 +11,7 @@ import { checked } from '../../base/shapes.js';
 import { firmwareToJson } from './firmware-json.js';
 import { linesOf, type Reply, sendLine } from './lines.js';
 
-export async function converse(socket: Socket, controlled: Controlled, log: Log): Promise<void> {
+export async function serveConnection(socket: Socket, controlled: Controlled, log: Log): Promise<void> {
   let debuggee: Debuggee | undefined;
 
   function serve(request: unknown): unknown {
