@@ -13,7 +13,7 @@ const CAMERA = [{ address: 0x81, type: 'isochronous', packetSize: 0x1400 }];
 const deviceOf = (idProduct, endpoints = []) =>
   new ScriptedDevice({ idVendor: 0x1209, idProduct, interfaces: [{ endpoints }] });
 
-describe("a port's supply", () => {
+describe("a port's backend", () => {
   let backends, lines, offered, taken, resets, port;
 
   beforeEach(async () => {

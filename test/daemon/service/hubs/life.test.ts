@@ -183,7 +183,7 @@ describe("a served hub's life", () => {
     expect((await host.control(GET_STATUS)).status).to.equal(0);
   });
 
-  it('serves its host while other firmware is tried out, and calls that off when it stops', async () => {
+  it('serves its host during the preflight of other firmware, and cancels that when it stops', async () => {
     const host = await works();
     const offTheBus = assemble('CPU 65113\nmov A,3\niowr 1Fh\nspin: inc [0]\niowr 26h\njmp spin');
     const loading = load(offTheBus).catch(({ message }) => message);
