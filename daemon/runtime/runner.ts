@@ -1,4 +1,4 @@
-/** One machine as its thread sees it: an exported machine, its pacer, and the messages to and from the main thread. */
+/** Runs one exported machine in real time in a worker thread, and handles its messages to and from the main thread. */
 import { isGeneratorObject } from 'node:util/types';
 import { Signal } from '../../common/signal.js';
 import { UserError } from '../../common/errors.js';

@@ -5,7 +5,7 @@ import type { Done, Result, Transfer } from '../../../descriptors/transfer.js';
 import type { Shape } from './shape.js';
 
 export interface TrafficEvent {
-  /** The same at a transfer's beginning and end. */
+  /** Pairs the events for a transfer's beginning and its end. */
   readonly id: number;
   readonly cycle: number;
   /** 0 for the firmware, 1 to 4 for a forwarded device, and 5 for an embedded function. */

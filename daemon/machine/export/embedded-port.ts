@@ -33,10 +33,10 @@ const RESET = setPortFeature(EMBEDDED_PORT, PORT_RESET);
 const SUSPEND = setPortFeature(EMBEDDED_PORT, PORT_SUSPEND);
 const DISABLE = clearPortFeature(EMBEDDED_PORT, PORT_ENABLE);
 
-function matches(setup: Setup | undefined, { bmRequestType, bRequest, wValue, wIndex }: Setup): boolean {
-  if (!setup) return false;
+/** Compares every field of two requests except wLength. */
+export function sameRequest(setup: Setup | undefined, { bmRequestType, bRequest, wValue, wIndex }: Setup): boolean {
   return (
-    setup.bmRequestType === bmRequestType &&
+    setup?.bmRequestType === bmRequestType &&
     setup.bRequest === bRequest &&
     setup.wValue === wValue &&
     setup.wIndex === wIndex
@@ -99,18 +99,18 @@ export class EmbeddedPort implements Device {
    */
   observe({ setup }: Transfer, result: Result): Result {
     if (result.status !== Status.Ok) return result;
-    if (matches(setup, RESET)) {
+    if (sameRequest(setup, RESET)) {
       this.setEnabled(false);
       this.events.emit('reset');
     }
-    if (matches(setup, POWER_ON)) this.powered = true;
+    if (sameRequest(setup, POWER_ON)) this.powered = true;
     // Configuring a hub turns its ports off (USB 1.1, 11.5.1.2).
-    const turnsOff = matches(setup, POWER_OFF) || isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION);
+    const turnsOff = sameRequest(setup, POWER_OFF) || isRequest(setup, Recipient.Device, Request.SET_CONFIGURATION);
     if (turnsOff) this.powered = false;
-    if (turnsOff || matches(setup, DISABLE)) this.setEnabled(false);
+    if (turnsOff || sameRequest(setup, DISABLE)) this.setEnabled(false);
     if (turnsOff) this.switchedOff.emit();
-    if (matches(setup, SUSPEND)) this.suspended = true;
-    if (!matches(setup, GET_STATUS)) return result;
+    if (sameRequest(setup, SUSPEND)) this.suspended = true;
+    if (!sameRequest(setup, GET_STATUS)) return result;
     const data = result.data.map((byte, at) => (at === 0 && !this.visible ? byte & ~DEVICE_PRESENT_BITS : byte));
     const status = parsePortStatus(data);
     this.suspended = status.includes('PORT_SUSPEND');

@@ -24,7 +24,7 @@ import type { Drop, Grant, Notice } from './attachment.js';
 export interface MachineSettings {
   readonly firmware: Firmware;
   readonly wiring: Wiring;
-  /** Let the host see that a hub, or a device behind it, offers remote wake-up. */
+  /** Whether the host may see that a hub, or a device behind it, offers remote wake-up. */
   readonly keepRemoteWakeup: boolean;
   /** The chip waits at power-on for a debugger. */
   readonly held?: boolean;

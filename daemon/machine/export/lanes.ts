@@ -5,18 +5,16 @@
 import { type Alarm, CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Signal } from '../../../common/signal.js';
 import { clearPortFeature, PortFeature } from '../../../descriptors/hub.js';
-import type { Setup } from '../../../descriptors/setup.js';
 import type { Device, Peripheral } from '../../../descriptors/transfer.js';
 import type { Machine } from '../machine.js';
 import { EMBEDDED_PORT, type Port } from '../ports/port.js';
 import type { Attachment, Drop, Notice } from './attachment.js';
-import { EmbeddedPort } from './embedded-port.js';
+import { EmbeddedPort, sameRequest } from './embedded-port.js';
 import { type Absence, Lane, type LaneState } from './lane.js';
 import { PLACEHOLDER_IDENTITY } from './placeholder.js';
 
 /** `m8hub attach --watch` replaces a closed lane within this time. */
 const RENEWAL_CYCLES = 5000 * CYCLES_PER_MS;
-const ACKNOWLEDGE_RESET = clearPortFeature(0, PortFeature.C_PORT_RESET);
 
 export class Lanes {
   readonly embedded: EmbeddedPort;
@@ -109,7 +107,9 @@ export class Lanes {
     return {
       submit: (transfer, done) => {
         const { setup } = transfer;
-        if (setup && acknowledgesReset(setup)) this.lanes.get(setup.wIndex)?.lane.resetAcknowledged();
+        if (setup && sameRequest(setup, clearPortFeature(setup.wIndex, PortFeature.C_PORT_RESET))) {
+          this.lanes.get(setup.wIndex)?.lane.resetAcknowledged();
+        }
         return hub.submit(transfer, done);
       },
     };
@@ -182,12 +182,4 @@ export class Lanes {
     const text = `port ${port}: a device is waiting, but no lane is attached`;
     this.notices.emit({ level: 'warn', text, suggestsAttach: true });
   }
-}
-
-function acknowledgesReset({ bmRequestType, bRequest, wValue }: Setup): boolean {
-  return (
-    bmRequestType === ACKNOWLEDGE_RESET.bmRequestType &&
-    bRequest === ACKNOWLEDGE_RESET.bRequest &&
-    wValue === ACKNOWLEDGE_RESET.wValue
-  );
 }

@@ -58,9 +58,8 @@ export class FaultInjector {
   }
 
   /**
-   * Whether a read must reach the head of its queue before the faults are applied to it. A driver queues many reads. A
-   * fault aimed at the fourth must neither wait until the queued reads are used up, nor fail the fourth before the
-   * third.
+   * Whether a read must reach the head of its queue before the faults are applied to it. A driver queues many reads.
+   * A fault for the fourth must neither wait until the queue is used up, nor fail the fourth before the third ends.
    */
   mustBeFirst(transfer: Transfer): boolean {
     if (this.armed.size === 0 || !isIn(transfer) || transfer.setup || transfer.packets) return false;

@@ -31,7 +31,7 @@ import type { Place, Sequencer } from './sequencer.js';
 /** The longest that an answer waits for the answers to earlier transfers, or for the bus once it has been unlinked. */
 const MAX_WAIT_CYCLES = 50 * CYCLES_PER_MS;
 
-/** All the pipes of a port share these. */
+/** One sequencer for each direction, shared by all the pipes of a port. */
 export interface Sequencers {
   readonly toDevice: Sequencer;
   readonly toHost: Sequencer;

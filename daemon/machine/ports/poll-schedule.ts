@@ -14,7 +14,7 @@ export class PollSchedule {
   /** A high-speed endpoint may move more in an interval than one packet of this bus holds. */
   private packetsLeft = 0;
 
-  /** All the polls of a frame's microframes may come at any time in that frame. */
+  /** The earliest cycle for the next packet. A poll for any microframe may come at any time in its frame. */
   get nextPacketAt(): number {
     return this.packetsLeft > 0 ? 0 : this.nextPoll - (this.nextPoll % FRAME_CYCLES);
   }

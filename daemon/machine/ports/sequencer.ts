@@ -17,7 +17,7 @@ export interface Place {
 }
 
 export class Sequencer {
-  /** Only the replay of a recording from before transfers kept their order turns this off. */
+  /** False only while replaying an old recording, made before m8hub kept the order of transfers. */
   enabled = true;
   /** The oldest is first. */
   private readonly places = new Set<Place>();

@@ -41,7 +41,7 @@ export class RunAhead {
       sof.after(FRAME_CYCLES);
       if (bus.sendsFrames) shadow.startOfFrame();
     };
-    // An SOF has no other effect but a visible event, which ends the shadow chip's run anyway.
+    // The alarm can be quiet, since any further effect of an SOF is a visible event, which ends the run anyway.
     const sof = shadow.clock.alarm(beginFrame, { quiet: true });
     this.original = new StateKeeper(chip, [bus.sof]);
     this.keeper = new StateKeeper(shadow, [sof]);
