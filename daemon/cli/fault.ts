@@ -1,6 +1,4 @@
-/**
- * `m8hub ctl fault` and `m8hub ctl pin`. The daemon parses the values, so that all its clients accept the same ones.
- */
+/** `m8hub ctl fault` and `m8hub ctl pin`. The daemon parses the values, so that all clients behave alike. */
 import { Argument, type Command } from 'commander';
 import { HOLDS } from '../base/words.js';
 import type { Request } from '../service/control/commands.js';
@@ -51,8 +49,8 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
   ];
   for (const command of transferFaults) {
     command
-      .option('--endpoint <address>', 'only on this endpoint, as 0x81 or 1in')
-      .option('--request <request>', 'only this request: a standard one by name, as GET_DESCRIPTOR, or any bRequest')
+      .option('--endpoint <address>', 'only on this endpoint, such as 0x81 or 1in')
+      .option('--request <request>', 'only this request: a standard one by name, such as GET_DESCRIPTOR, or any bRequest')
       .option('--request-type <byte>', 'only requests with this bmRequestType')
       .option('--value <word>', 'only requests with this wValue')
       .option('--index <word>', 'only requests with this wIndex')

@@ -1,4 +1,7 @@
-/** Runs one program in a guest as if it ran on this machine: with the same arguments, environment and folder. */
+/**
+ * Runs one program in a QEMU guest, with the arguments, environment and folder that it would have on this machine. Its
+ * input and output travel over virtio serial ports.
+ */
 import type { Readable, Writable } from 'node:stream';
 import { APPLETS, OWN_FOLDER } from './initramfs.js';
 import type { Guest } from './guest.js';

@@ -1,4 +1,4 @@
-/** Runs the user's command in a guest, with this process's streams, terminal, folder and environment. */
+/** Runs the user's command in a QEMU guest, with this process's streams, terminal, folder and environment. */
 import { spawnSync } from 'node:child_process';
 import { fstatSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';

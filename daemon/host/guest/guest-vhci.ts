@@ -58,9 +58,7 @@ export class GuestVhci extends Vhci {
     this.files.clear();
   }
 
-  /**
-   * Imports a device. `nc -e` runs a script with the socket as file descriptor 0, which the script gives to vhci-hcd.
-   */
+  /** Imports a device. `nc -e` runs a script with the socket as descriptor 0, which the script gives to vhci-hcd. */
   override async take(port: RootPort, origin: Origin): Promise<void> {
     const record = (await listOwn(origin)).find(({ busid }) => busid === origin.busid);
     if (!record) throw new VhciError(`${nameOf(origin)} is not exported`);

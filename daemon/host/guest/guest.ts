@@ -95,9 +95,7 @@ export class Guest {
       void work.then(resolve, reject).finally(() => this.waiting.delete(reject));
     });
 
-  /**
-   * Use instead of `boot`: waits for the initramfs, saves QEMU's state to `path` and quits. Returns whether it saved.
-   */
+  /** Instead of `boot`: waits for the initramfs, saves QEMU's state to `path` and quits. Returns whether it saved. */
   async save(path: string): Promise<boolean> {
     await this.shells.quick.run(':');
     const monitor = this.qemu.stdio[MONITOR_FD] as Socket;

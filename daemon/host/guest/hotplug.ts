@@ -1,4 +1,4 @@
-/** Does for a guest what udev would: loads the drivers that match each new device. */
+/** Does for a QEMU guest what udev would: loads the drivers that match each new device. */
 import { createInterface } from 'node:readline';
 import type { Guest } from './guest.js';
 import { askModprobe, type Kernel } from './kernel.js';

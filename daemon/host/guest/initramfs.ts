@@ -1,4 +1,4 @@
-/** Builds a guest's initramfs: BusyBox, and the kernel modules with which the guest reaches this machine. */
+/** Builds a QEMU guest's initramfs: BusyBox, and the kernel modules with which it reaches this machine. */
 import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';

@@ -1,6 +1,4 @@
-/**
- * Finds the kernel that a guest runs: the user's choice, or else this machine's, or else the distribution's package.
- */
+/** Finds the kernel for a QEMU guest: the user's choice, or else this machine's, or else the distribution's. */
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { release as ownRelease } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';

@@ -1,4 +1,4 @@
-/** A guest's network, as options for QEMU. The guest can reach only the daemon and its control socket. */
+/** QEMU's options for a guest's network. The guest can reach only the daemon and its control socket. */
 import { fileURLToPath } from 'node:url';
 import type { Address } from '../../../usbip/client.js';
 import { formatAddress, USBIP_PORT } from '../../base/address.js';

@@ -8,9 +8,7 @@ import { type Dependency, type Package, parseControl, partsOf } from './parts.js
 import { findProgram, mayAccess, needPrograms, output } from './programs.js';
 
 const PROGRESS_MS = 250;
-/**
- * The approximate size of apt's lists and indexes. It is checked first, as `apt-get update` can hang on a full disk.
- */
+/** Room for apt's lists and indexes. It is checked first, as `apt-get update` can hang on a full disk. */
 const LISTS_BYTES = 150e6;
 
 /** Lets the caller of a long job cancel it and follow its progress. */
@@ -121,9 +119,7 @@ export async function download(names: readonly string[], root: string, context: 
     onProgress(what, 1);
   }
 
-  /**
-   * Fetches package lists into the cache. The system's may be missing or out of date, and only root may update them.
-   */
+  /** Fetches package lists into the cache, since the system's may be stale and only root may update them. */
   async function renewLists(): Promise<void> {
     for (const name of readdirSync(files)) rmSync(join(files, name));
     checkRoom(LISTS_BYTES);

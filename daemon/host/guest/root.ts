@@ -1,6 +1,4 @@
-/**
- * Scripts that set up a guest's root: this machine's files, read-only, under an overlay that keeps changes in memory.
- */
+/** Scripts that set up a QEMU guest's root: this machine's files, under an overlay that keeps changes in memory. */
 import { existsSync, realpathSync } from 'node:fs';
 import { PACKAGE_ROOT } from '../../base/package.js';
 import { APPLETS, OWN_FOLDER } from './initramfs.js';

@@ -1,4 +1,4 @@
-/** A BusyBox shell in a guest. It runs scripts one at a time, and prints a marker and the status after each. */
+/** A BusyBox shell in a QEMU guest. It runs one script at a time, and prints a marker and the status after each. */
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { printable } from '../../../common/text.js';

@@ -1,6 +1,4 @@
-/**
- * Attaches a daemon's hubs to a guest and loads their drivers, as `m8hub attach --watch` and udev do on a real host.
- */
+/** Attaches hubs to a QEMU guest and loads their drivers, as `m8hub attach --watch` and udev do on a real host. */
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address } from '../../../usbip/client.js';
 import type { Log } from '../../../common/log.js';
@@ -81,9 +79,7 @@ export class UsbHost {
     return port?.device?.name;
   }
 
-  /**
-   * Waits until all devices have their drivers, or the kernel stays idle. Returns a line for each device that failed.
-   */
+  /** Waits until all devices have drivers, or the kernel stays idle. Returns a line for each device that failed. */
   async settle(expect: () => Promise<Expected[]>, lingerMs = 0): Promise<string[]> {
     const { hotplug } = this;
     const startMs = performance.now();
