@@ -50,7 +50,10 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
   for (const command of transferFaults) {
     command
       .option('--endpoint <address>', 'only on this endpoint, such as 0x81 or 1in')
-      .option('--request <request>', 'only this request: a standard one by name, such as GET_DESCRIPTOR, or any bRequest')
+      .option(
+        '--request <request>',
+        'only this request: a standard one by name, such as GET_DESCRIPTOR, or any bRequest',
+      )
       .option('--request-type <byte>', 'only requests with this bmRequestType')
       .option('--value <word>', 'only requests with this wValue')
       .option('--index <word>', 'only requests with this wIndex')
