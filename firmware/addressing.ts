@@ -1,4 +1,4 @@
-/** How the program counter moves, as far as the assembler and disassembler must know. */
+/** The rules by which the M8's program counter moves, which the assembler and the disassembler share. */
 import type { Instruction } from '../chip/opcodes.js';
 
 /** Fetching wraps within a page; only XPAGE moves on to the next. */
@@ -9,14 +9,14 @@ export const HALF_BYTES = 0x1000;
 export const SHORT_CALL = 0x90;
 export const LONG_CALL = 0x50;
 
-const NO_WAY_ON = new Set(['HALT', 'JACC', 'JMP', 'RET', 'RETI', 'IPRET', 'XPAGE']);
+const NO_FALL_THROUGH = new Set(['HALT', 'JACC', 'JMP', 'RET', 'RETI', 'IPRET', 'XPAGE']);
 
-/** Whether the CPU may go on to the next offset of the same page. */
+/** Whether execution can continue with the next instruction in the same page. */
 export function fallsThrough({ mnemonic }: Instruction): boolean {
-  return !NO_WAY_ON.has(mnemonic);
+  return !NO_FALL_THROUGH.has(mnemonic);
 }
 
-/** The address `count` bytes on, as the program counter counts. */
+/** Adds `count` to an address as the program counter does, wrapping within the page. */
 export function stepInPage(address: number, count: number): number {
   return address - (address % PAGE_BYTES) + ((address + count) % PAGE_BYTES);
 }

@@ -1,6 +1,7 @@
 /**
- * Tells an image that `m8hub asm` wrote from a chip's dump. No image format has room for a mark that every programmer
- * would skip, so the listing beside it ends with a seal for each: a line with the image's name and digest.
+ * Distinguishes an image that `m8hub asm` wrote, and so may overwrite, from any other, such as a dump of a real chip.
+ * No image format has a marker that every PROM programmer would ignore. So the listing beside the image ends with one
+ * line for each image, which gives its digest and name.
  */
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
@@ -12,41 +13,49 @@ import { printable } from '../common/text.js';
 export interface Image {
   readonly path: string;
   readonly format: ImageFormat;
-  /** Its source came from `m8hub disasm`, so a file of its name may be all that there is of the original. */
+  /**
+   * True if the source came from `m8hub disasm`. A file at this path may then be the only copy of the original dump.
+   */
   readonly ofDisassembly: boolean;
 }
 
-const SEALS = /^Written: [0-9a-f]{16} .*\r\n/gm;
+const DIGEST_LINES = /^Written: [0-9a-f]{16} .*\r\n/gm;
 const DIGEST_DIGITS = 16;
-/** An address and one or two bytes, then the lines that continue a string. */
+/** Matches a row of the listing: an address and one or two bytes, then any lines that continue a string. */
 const ROWS = /^([0-9A-F]{4})((?: [0-9A-F]{2}){1,2}) [^\n]*\n((?: {4}(?: [0-9A-F]{2})+ \r\n)*)/gm;
 
 export function isListing(start: Buffer | string): boolean {
   return /^m8hub assembler\r?\n/.test(start.toString());
 }
 
-const nameOf = ({ path }: Image): string => ` ${printable(basename(path))}\r\n`;
+const lineEnding = ({ path }: Image): string => ` ${printable(basename(path))}\r\n`;
 
-function sealOf(image: Image, contents: Buffer): string {
+function digestLine(image: Image, contents: Buffer): string {
   const hash = createHash('sha256').update(image.ofDisassembly ? 'disassembly' : 'source');
-  return `Written: ${hash.update(contents).digest('hex').slice(0, DIGEST_DIGITS)}${nameOf(image)}`;
+  return `Written: ${hash.update(contents).digest('hex').slice(0, DIGEST_DIGITS)}${lineEnding(image)}`;
 }
 
-/** Images in several formats share one listing, so the seals of the others are carried over from the `earlier` one. */
+/**
+ * Appends the image's digest to a listing. Images in several formats share one listing, so the digests of the other
+ * images are copied from the `earlier` listing.
+ */
 export function withDigests(listing: string, earlier: string, image: Image, contents: Buffer): string {
-  const others = (earlier.match(SEALS) ?? []).filter((seal) => !seal.endsWith(nameOf(image)));
-  return `${listing}\r\n${[...others, sealOf(image, contents)].join('')}`;
+  const others = (earlier.match(DIGEST_LINES) ?? []).filter((line) => !line.endsWith(lineEnding(image)));
+  return `${listing}\r\n${[...others, digestLine(image, contents)].join('')}`;
 }
 
-/** Whether `contents` were written together with `listing`. */
+/** Whether the listing shows that `m8hub asm` wrote an image file with these contents. */
 export function vouchesFor(listing: string, image: Image, contents: Buffer): boolean {
-  const seals: string[] | null = listing.match(SEALS);
-  if (seals) return seals.includes(sealOf(image, contents));
-  return isListing(listing) && !image.ofDisassembly && describes(listing, image.format, contents);
+  const digests: string[] | null = listing.match(DIGEST_LINES);
+  if (digests) return digests.includes(digestLine(image, contents));
+  return isListing(listing) && !image.ofDisassembly && matchesListedBytes(listing, image.format, contents);
 }
 
-/** A listing with no seal must have the image's bytes and their sum, and the file must be laid out as m8hub does it. */
-function describes(listing: string, format: ImageFormat, contents: Buffer): boolean {
+/**
+ * Checks an image against a listing from an older release, which has no digests. The listed bytes and the checksum must
+ * match, and the file must be formatted exactly as m8hub would write it.
+ */
+function matchesListedBytes(listing: string, format: ImageFormat, contents: Buffer): boolean {
   let bytes: Uint8Array;
   try {
     bytes = format.decode(contents, '');

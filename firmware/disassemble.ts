@@ -1,4 +1,4 @@
-/** From bytes back to CYASM source: a whole image, or the one instruction that a debugger shows. */
+/** Turns bytes back into assembler source: a whole image, or the one instruction that a debugger shows. */
 import { hexDigits } from '../common/hex.js';
 import { PROM_USABLE } from '../chip/opcodes.js';
 import { HALF_BYTES, PAGE_BYTES, SHORT_CALL } from './addressing.js';
@@ -30,7 +30,7 @@ export function disassembleAt(firmware: Firmware, address: number): { text: stri
   return { text: instructionText(decoded, offset === 0 ? label : undefined), size: decoded.instruction.bytes };
 }
 
-/** Why the assembler would not give these same bytes for the instruction, if it would not. */
+/** If the instruction would not assemble back to the same bytes, returns the reason. It is then written as DB. */
 function whyUnwritable({ address, instruction, target = 0 }: Decoded): string | undefined {
   if ((address % PAGE_BYTES) + instruction.bytes > PAGE_BYTES) return "takes its operand from the page's start";
   if (instruction.opcode === SHORT_CALL && address >= HALF_BYTES) return 'in its short form';
@@ -48,11 +48,11 @@ function nameAddresses(image: Uint8Array, code: ReadonlyMap<number, Decoded>): M
   for (const { vector, entry } of vectors) name(entry?.address, `${vector}_vector`);
   const jumps = vectors.filter(({ entry }) => entry?.instruction.mnemonic === 'JMP');
   for (const { vector, entry } of jumps) {
-    // Unused vectors often share one stub, which would be misnamed after any of them.
+    // Unused vectors often share one handler, so it is not named after any one of them.
     const shared = jumps.some((other) => other.entry !== entry && other.entry?.target === entry?.target);
     if (!shared || vector === 'reset') name(entry?.target, `on_${vector}`);
   }
-  // In order of how much each says about the place, since the first name stays.
+  // An address keeps its first name, so the most informative kinds come first.
   for (const [mnemonic, prefix] of [
     ['CALL', 'sub'],
     ['JACC', 'jumps'],
@@ -66,7 +66,10 @@ function nameAddresses(image: Uint8Array, code: ReadonlyMap<number, Decoded>): M
   return labels;
 }
 
-/** Erased PROM reads FFh. Only a whole PROM can have that fill, since CYASM answers FILLROM with a whole one. */
+/**
+ * Guesses the value of unused bytes. Erased PROM reads FFh, but that is chosen only for a full-size image, since CYASM
+ * pads any source with a FILLROM to full size.
+ */
 function guessFill(image: Uint8Array): number {
   if (image.length < PROM_USABLE) return 0x00;
   const count = (value: number): number => image.filter((byte) => byte === value).length;
@@ -84,7 +87,7 @@ function dataRow(bytes: number[], address: number, comment?: string): string {
 
 const OWN_XPAGES = '; The image has its own XPAGE instructions.';
 
-/** Whether a text has in it what `disassemble` gave, however much that was edited. */
+/** Whether a source began as output of `disassemble`. It looks for a comment that such output always has. */
 export function hasDisassembly(text: string): boolean {
   return text.includes(OWN_XPAGES);
 }
@@ -98,7 +101,7 @@ export function disassemble(image: Uint8Array): string {
   const opening = ['CPU 65113', ...(fill ? [`FILLROM ${byteText(fill)}`] : []), `XPAGEOFF ${OWN_XPAGES}`];
   const lines = opening.map((statement) => INDENT + statement);
 
-  /** Each of these writes what is at `address` and returns its size. */
+  /** This and `writeData` append the lines for one address, and return the number of bytes that they covered. */
   function writeCode(decoded: Decoded): number {
     const { address, instruction, target } = decoded;
     const bytes = [...image.subarray(address, address + instruction.bytes)];
@@ -117,7 +120,8 @@ export function disassemble(image: Uint8Array): string {
     if (end - address >= MIN_GAP_BYTES) {
       lines.push('', `${INDENT}ORG ${addressText(end)}`);
     } else {
-      for (end = address; continues(end) && end < address + DATA_ROW_BYTES;) end++;
+      end = address;
+      while (continues(end) && end < address + DATA_ROW_BYTES) end++;
       lines.push(dataRow([...image.subarray(address, end)], address));
     }
     return end - address;

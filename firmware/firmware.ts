@@ -5,7 +5,7 @@ export interface FirmwareSymbol {
   readonly value: number;
   /** A label is a PROM address. A constant comes from EQU, and so names RAM and I/O addresses too. */
   readonly kind: 'label' | 'constant';
-  /** For a constant, what the first instruction that uses it as an address takes it for. */
+  /** For a constant, the address space of the first instruction that uses it as an address. */
   readonly space?: 'ram' | 'io';
   readonly file: string;
   readonly line: number;
@@ -21,22 +21,22 @@ export interface SourceSpan {
   readonly line: number;
 }
 
-/** Plain data, so that it can cross between threads. */
+/** A loaded firmware. It is plain data, so that it can be posted between threads. */
 export interface Firmware {
-  /** What messages call it: its path, as it was given. */
+  /** The name for messages, which is the path as the user gave it. */
   readonly name: string;
   /** PROM from address 0 to the last byte used. */
   readonly image: Uint8Array;
   readonly symbols: ReadonlyMap<string, FirmwareSymbol>;
   /** In order of address. */
   readonly spans: readonly SourceSpan[];
-  /** The text of each file that it was made from, under the name that its lines have. */
+  /** The text of each source file, keyed by the `file` that spans and symbols give. */
   readonly sources?: ReadonlyMap<string, string>;
   /** Each as `file:line: warning: cause`. */
   readonly warnings: readonly string[];
 }
 
-/** The files that it was made from, which no output may replace. */
+/** The files that the firmware was built from, which no output may overwrite. */
 export function filesOf({ name, spans, symbols }: Firmware): string[] {
   return [...new Set([name, ...[...spans, ...symbols.values()].map(({ file }) => file)])];
 }

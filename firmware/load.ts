@@ -1,4 +1,4 @@
-/** Firmware from a file of any kind, and the hub firmware that comes with the package. */
+/** Loads firmware from a source or image file, and loads the hub firmware that comes with the package. */
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { assembleInFull, type AssembleOptions, type Assembly } from './assembler/assemble.js';
@@ -9,7 +9,7 @@ import { type ImageFormat, imageFormatOf, RAW } from './images/formats.js';
 import { imageInSource, isSourceName, RAW_SUFFIX, recognise, type Use } from './images/recognise.js';
 import { printable } from '../common/text.js';
 
-/** These concern sources; an image has no use for them. */
+/** These options apply only to source files, and are ignored for an image. */
 export type LoadOptions = Omit<AssembleOptions, 'file'>;
 
 function refuseEmpty({ name, image }: Firmware): void {
@@ -22,7 +22,7 @@ interface ImageFile {
   readonly format: ImageFormat;
 }
 
-/** Gives undefined for source. */
+/** Reads a file and detects its image format. Returns undefined if the file is assembler source. */
 function openImage(
   path: string,
   use: Use,
@@ -51,7 +51,7 @@ function decodeImage({ name, contents, format }: ImageFile): Firmware {
   return firmware;
 }
 
-/** Takes source under any name but an image's. */
+/** Assembles a file with any name, unless its extension or its content shows that it is an image. */
 export function assembleFile(path: string, options?: LoadOptions): Assembly {
   if (imageFormatOf(path) ?? openImage(path, 'code', options, true)) {
     throw new FirmwareError(`${printable(path)}: this is an image, not source; m8hub disasm turns it into source`);
@@ -59,20 +59,22 @@ export function assembleFile(path: string, options?: LoadOptions): Assembly {
   return assembleSource(path, options);
 }
 
-/** Reads source or an image, whichever core it is for. */
+/** Reads source or an image, even one for the older A core, which the emulated chip cannot run. */
 export function readFirmware(path: string, options?: LoadOptions): Pick<Assembly, 'firmware' | 'needsACore'> {
   const file = openImage(path, 'code', options);
   return file ? { firmware: decodeImage(file), needsACore: undefined } : assembleSource(path, options);
 }
 
-/** Reads bytes that are not to be run, from source or an image. A raw one may be empty, and of any size. */
+/**
+ * Reads data, such as an EEPROM's contents, from source or an image. A raw file may be empty or larger than the PROM.
+ */
 export function readData(path: string, options?: LoadOptions): Uint8Array {
   const file = openImage(path, 'data', options);
   if (file?.format === RAW) return new Uint8Array(file.contents);
   return (file ? decodeImage(file) : assembleSource(path, options).firmware).image;
 }
 
-/** Reads firmware in order to run it. */
+/** Reads firmware that is to be run, and so refuses source for the A core. */
 export function loadFirmware(path: string, options?: LoadOptions): Firmware {
   const { firmware, needsACore } = readFirmware(path, options);
   if (needsACore) {

@@ -1,4 +1,4 @@
-/** From a PROM address back to the source, for diagnostics and the debugger. */
+/** Maps a PROM address back to its label and source line, for diagnostics and the debugger. */
 import { hex } from '../common/hex.js';
 import { basename } from 'node:path';
 import type { Firmware } from './firmware.js';
@@ -13,16 +13,16 @@ export interface Location {
   readonly line?: number;
 }
 
-/** Everything is undefined for an address that no source line made, and so throughout a bare image. */
+/** Returns an empty location if no source line produced the address, as for any firmware loaded from an image. */
 export function locate({ symbols, spans }: Firmware, address: number): Location {
   const span = spans.find((span) => address >= span.address && address < span.address + span.size);
   if (!span) return {};
   let nearest: { label: string; offset: number } | undefined;
   for (const [label, { kind, value }] of symbols) {
-    // A macro's label would name whatever follows the call, too.
+    // Labels from macros are skipped, or they would also name the code that follows the macro call.
     if (kind !== 'label' || value > address || label.includes('#')) continue;
     const offset = address - value;
-    // Of two globals at one address the later names what follows; the earlier marks the end of what came before.
+    // If two global labels share an address, prefer the later: the earlier usually marks the end of the code above.
     if (!nearest || offset < nearest.offset || (offset === nearest.offset && !label.includes('.'))) {
       nearest = { label, offset };
     }
@@ -30,12 +30,12 @@ export function locate({ symbols, spans }: Firmware, address: number): Location 
   return { ...nearest, file: span.file, line: span.line };
 }
 
-/** Such as `set_address+4`, if there is a label. */
+/** Formats a location as `set_address+4`. Returns undefined if it has no label. */
 export function labelOf({ label, offset }: Location): string | undefined {
   return offset ? `${label}+${offset}` : label;
 }
 
-/** Such as `0x01A4 set_address+4 (hub.asm:120)`. */
+/** Formats an address as `0x01A4 set_address+4 (hub.asm:120)`. */
 export function describeAddress(firmware: Firmware, address: number): string {
   const { file, line, ...rest } = locate(firmware, address);
   return [hex(address, 4), labelOf(rest), file && `(${printable(basename(file))}:${line})`].filter(Boolean).join(' ');

@@ -1,15 +1,17 @@
-/** Collects the errors and warnings of one run over a text, so that the user gets them all at once. */
+/** Collects the errors and warnings from assembling a source or parsing an image, so that all are reported at once. */
 import { FirmwareError } from './firmware.js';
 import { printable } from '../common/text.js';
 
 export interface Place {
   readonly file: string;
   readonly line: number;
-  /** Position in the run, where includes and macros make it differ from the order of `line`. */
+  /** The line's index after includes and macros are expanded. Messages are sorted by it. */
   readonly order?: number;
-  /** For a line that a macro made, the macro and where that line is written. `file` and `line` are then the call's. */
+  /** For a line from a macro, the macro's name and the place in its body. `file` and `line` then give the call. */
   readonly within?: string;
 }
+
+export const fileAndLine = ({ file, line }: Place): string => `${file}:${line}`;
 
 export type Warn = (place: Place, cause: string) => void;
 
@@ -18,10 +20,10 @@ interface Problem {
   readonly cause: string;
 }
 
-/** What is wrong with the line in hand. Whoever knows which line that is records it and goes on. */
+/** An error in the current line. `Problems.attempt` catches it and adds the line's place. */
 export class LineError extends Error {}
 
-/** Past this many the file is not firmware at all, and more would only bury the first. */
+/** A file with this many errors is probably not firmware, and more messages would only hide the first. */
 const MAX_ERRORS = 200;
 
 function describe(problems: readonly Problem[], prefix: string): string[] {
@@ -47,7 +49,7 @@ export class Problems {
     }
   }
 
-  /** Ends the run at an error after which nothing else could be trusted. */
+  /** Records an error from which there is no recovery, and throws all errors so far. */
   abort(place: Place, cause: string): never {
     this.errors.push({ place, cause });
     throw new FirmwareError(this.report());

@@ -1,11 +1,11 @@
-/** Reads firmware files with care: only regular files of a sane size, found even by a name written for Windows. */
+/** Reads firmware files. It accepts only regular files of a bounded size, and resolves paths written for Windows. */
 import { closeSync, constants, existsSync, openSync, readSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { systemCause } from '../common/errors.js';
 import { FirmwareError } from './firmware.js';
 import { decodeText, printable } from '../common/text.js';
 
-/** Texts that stand in for files, or for files that do not exist, by path. */
+/** File contents by path, which are used in place of the disk. The files need not exist. */
 export type FileTexts = Readonly<Record<string, string>>;
 
 const MAX_FILE_MIB = 4;
@@ -29,13 +29,13 @@ export function readBytes(path: string): Buffer {
   }
 }
 
-/** The text files of one run: the caller's stand-ins, then the disk. Each is read once. */
+/** The text files of one assembly. The caller's overrides come before the disk, and each file is read only once. */
 export class TextFiles {
   private readonly texts: Map<string, string>;
   private readonly found = new Map<string, string | undefined>();
 
-  constructor(standIns: FileTexts = {}) {
-    this.texts = new Map(Object.entries(standIns).map(([path, text]) => [resolve(path), text]));
+  constructor(overrides: FileTexts = {}) {
+    this.texts = new Map(Object.entries(overrides).map(([path, text]) => [resolve(path), text]));
   }
 
   read(path: string): string {

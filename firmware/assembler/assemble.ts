@@ -1,40 +1,43 @@
-/** The assembler for Cypress's CYASM dialect (docs/assembler.md). */
+/**
+ * The entry point of the assembler, which takes the dialect of Cypress's assembler CYASM (docs/assembler.md). The
+ * reader expands includes, macros and IF blocks, the layout assigns addresses, and `emit` produces the bytes.
+ */
 import { TextFiles, type FileTexts } from '../read.js';
 import type { Firmware } from '../firmware.js';
-import { Problems, type Place, type Warn } from '../problems.js';
+import { fileAndLine, Problems, type Place, type Warn } from '../problems.js';
 import { applyDefines } from './defines.js';
 import { emit } from './emit.js';
-import { Foresight } from './foresight.js';
+import { ForwardConditions } from './forward-conditions.js';
 import { Includes } from './includes.js';
 import { IPRET } from './instructions.js';
 import { Layout } from './layout.js';
 import { formatListing } from './listing.js';
-import { warnOfReach } from './reach.js';
+import { warnOfUnresolvedNames } from './name-warnings.js';
 import { Reader } from './reader.js';
 import { Symbols } from './symbols.js';
 
 export interface AssembleOptions {
-  /** The source's path: messages give it, and INCLUDE starts from its directory. */
+  /** The source's path. It appears in messages, and INCLUDE searches its directory. */
   readonly file?: string;
-  /** Symbols for IFDEF, as if by DEFINE. `NAME=VALUE` is a constant too, which wins over the source's EQU. */
+  /** Symbols for IFDEF, as if by DEFINE. `NAME=VALUE` also defines a constant, which overrides the source's EQU. */
   readonly defines?: readonly string[];
   /** Folders for INCLUDE, tried after the source's own and before the package's library. */
   readonly includes?: readonly string[];
-  /** A part number, as if by a CPU line before the first. */
+  /** A part number, as if the source began with a CPU line. */
   readonly part?: string;
   /** Leaves out the warnings about ranges and pages. */
   readonly brief?: boolean;
   readonly files?: FileTexts;
 }
 
-/** Firmware, and what else only the assembler knows of it. */
+/** The firmware, with the extra results that only assembling from source can give. */
 export interface Assembly {
   readonly firmware: Firmware;
   /** The value of unused PROM. */
   readonly fill: number;
   /** The source and every file that it includes. */
   readonly sources: readonly string[];
-  /** If the program is for the A core, the line that shows it, as `file:line: cause`. */
+  /** Set if the program needs the older A core of the M8 CPU. It says why, as `file:line: cause`. */
   readonly needsACore: string | undefined;
   listing(tabColumns?: number): string;
 }
@@ -44,36 +47,41 @@ export function assemble(source: string, options?: AssembleOptions): Firmware {
   return assembleInFull(source, options).firmware;
 }
 
-/** One reading of the source, up to the value of every name. */
-interface Reading {
+/** The state after the source has been read once and every name has its value. */
+interface Pass {
   readonly problems: Problems;
-  readonly caution: Warn;
-  readonly differs: Warn;
+  readonly warnRange: Warn;
+  readonly warnCyasm: Warn;
   readonly symbols: Symbols;
-  readonly foresight: Foresight;
+  readonly forwardConditions: ForwardConditions;
   readonly layout: Layout;
   readonly reader: Reader;
   readonly warnOfUnused: () => void;
 }
 
-function read(source: string, top: Place, includes: Includes, options: AssembleOptions, first?: Symbols): Reading {
+function read(source: string, top: Place, includes: Includes, options: AssembleOptions, firstPass?: Symbols): Pass {
   const { defines = [], part, brief } = options;
   const problems = new Problems();
-  const caution: Warn = (place, cause) => (brief ? undefined : problems.warn(place, cause));
-  const differs: Warn = (place, cause) => (includes.isInLibrary(place.file) ? undefined : problems.warn(place, cause));
+  const warnRange: Warn = (place, cause) => {
+    if (!brief) problems.warn(place, cause);
+  };
+  const warnCyasm: Warn = (place, cause) => {
+    if (!includes.isInLibrary(place.file)) problems.warn(place, cause);
+  };
   const symbols = new Symbols(problems);
-  const foresight = new Foresight(symbols, first);
-  const layout = new Layout(symbols, problems, caution, differs);
-  const reader = new Reader(layout, symbols, includes, foresight, problems, differs);
+  const forwardConditions = new ForwardConditions(symbols, firstPass);
+  const layout = new Layout(symbols, problems, warnRange, warnCyasm);
+  const reader = new Reader(layout, symbols, includes, forwardConditions, problems, warnCyasm);
 
   if (part !== undefined) problems.attempt(top, () => layout.selectPart(part, top));
   const warnOfUnused = applyDefines(defines, top, { layout, symbols, problems });
   reader.read(source, top.file);
   symbols.finish();
-  return { problems, caution, differs, symbols, foresight, layout, reader, warnOfUnused };
+  return { problems, warnRange, warnCyasm, symbols, forwardConditions, layout, reader, warnOfUnused };
 }
 
-function outline({ layout, symbols }: Reading): string {
+/** The end address and every symbol's value, as a string by which two passes can be compared. */
+function summarise({ layout, symbols }: Pass): string {
   return [layout.address, ...symbols.all().map(({ name, value }) => `${name} ${value}`)].join();
 }
 
@@ -82,23 +90,18 @@ export function assembleInFull(source: string, options: AssembleOptions = {}): A
   const top = { file, line: 1 };
   const includes = new Includes(new TextFiles(options.files), file, options.includes ?? []);
   const first = read(source, top, includes, options);
-  const last = first.foresight.guessed ? read(source, top, includes, options, first.symbols) : first;
-  const { problems, caution, differs, symbols, foresight, layout, reader, warnOfUnused } = last;
-  foresight.verify(last !== first && outline(last) !== outline(first), problems, differs);
-  const { image, spans, fill } = emit(layout, symbols, problems, caution);
+  const last = first.forwardConditions.found ? read(source, top, includes, options, first.symbols) : first;
+  const { problems, warnRange, warnCyasm, symbols, forwardConditions, layout, reader, warnOfUnused } = last;
+  forwardConditions.verify(last !== first && summarise(last) !== summarise(first), problems, warnCyasm);
+  const { image, spans, fill } = emit(layout, symbols, problems, warnRange);
   problems.throwIfFailed();
   warnOfUnused();
   layout.warnOfDifferences(top);
-  layout.switches.warnOfDifferences(differs);
-  warnOfReach(symbols, layout.lines.length, differs);
+  layout.definedSymbols.warnOfDifferences(warnCyasm);
+  warnOfUnresolvedNames(symbols, layout.lines.length, warnCyasm);
 
   const { sources } = reader;
-  const table = symbols
-    .list()
-    .map(
-      ({ name, value, kind, file, line, space }) =>
-        [name, { value, kind, file, line, ...(space && { space }) }] as const,
-    );
+  const table = symbols.list().map(({ name, symbol }) => [name, symbol] as const);
   return {
     firmware: { name: file, image, symbols: new Map(table), spans, sources, warnings: problems.describeWarnings() },
     fill,
@@ -108,11 +111,11 @@ export function assembleInFull(source: string, options: AssembleOptions = {}): A
   };
 }
 
-function findACore({ named, lines }: Layout): string | undefined {
-  const at = ({ file, line }: Place): string => `${file}:${line}`;
-  if (named?.part.core === 'A') return `${at(named.place)}: the ${named.part.id} has the older A core`;
+function findACore({ selected, lines }: Layout): string | undefined {
+  if (selected?.part.core === 'A')
+    return `${fileAndLine(selected.place)}: the ${selected.part.id} has the older A core`;
   const line = lines.find(({ pieces }) =>
     pieces.some((piece) => 'instruction' in piece && piece.instruction === IPRET),
   );
-  return line && `${at(line.place)}: IPRET belongs to the older A core`;
+  return line && `${fileAndLine(line.place)}: IPRET belongs to the older A core`;
 }

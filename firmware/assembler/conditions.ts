@@ -1,9 +1,9 @@
-/** The IF blocks that are open. */
+/** Tracks the nested IF blocks that are open, and so whether the current line is assembled or skipped. */
 import { LineError, type Place, type Problems } from '../problems.js';
 
 interface Block {
   readonly place: Place;
-  /** Undefined if neither branch is assembled: the whole block is skipped, or its condition is at fault. */
+  /** Undefined if neither branch is assembled: the whole block is skipped, or its condition has an error. */
   readonly condition: boolean | undefined;
   inElse: boolean;
 }
@@ -22,7 +22,7 @@ export class Conditions {
     this.blocks.push({ place, condition: this.active ? test() : undefined, inElse: false });
   }
 
-  otherwise(place: Place): void {
+  enterElse(place: Place): void {
     const block = this.blocks.at(-1);
     if (!block) throw new LineError('ELSE has no IF');
     if (block.inElse) {
@@ -32,14 +32,14 @@ export class Conditions {
     block.inElse = !block.inElse;
   }
 
-  /** Gives the place of the IF. */
+  /** Handles an ENDIF, and returns the place of its IF. */
   close(place: Place): Place | undefined {
     const block = this.blocks.pop();
     if (!block) this.problems.warn(place, 'ENDIF has no IF; it is ignored, as CYASM ignores it');
     return block?.place;
   }
 
-  /** If the source ends while lines are being skipped, CYASM skips all of its second pass. */
+  /** Reports unclosed blocks. One that is being skipped is an error, since CYASM would skip its whole second pass. */
   finish(): void {
     for (const { place } of this.blocks) {
       if (this.active) this.problems.warn(place, 'IF has no ENDIF; as in CYASM, it runs to the end of the source');

@@ -1,4 +1,4 @@
-/** What the caller defines before the first line: symbols for IFDEF, and constants that win over the source's own. */
+/** Applies the `-d` options: symbols for IFDEF, and constants that override the source's own. */
 import { LineError, type Place, type Problems } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { type Expression, parseExpression } from './expression.js';
@@ -6,7 +6,7 @@ import type { Layout } from './layout.js';
 import type { Symbols } from './symbols.js';
 import { parseStatement } from './syntax.js';
 
-interface Run {
+interface Context {
   readonly layout: Layout;
   readonly symbols: Symbols;
   readonly problems: Problems;
@@ -20,16 +20,23 @@ function parseValue(name: string, value: string): Expression {
   }
 }
 
-/** Of two values for one name, the later holds. Returns what to call once the source has had its chance to use them. */
-export function applyDefines(defines: readonly string[], top: Place, { layout, symbols, problems }: Run): () => void {
+/**
+ * If a name is given twice, the later value wins. Returns a function to call after assembly, which warns of unused
+ * values.
+ */
+export function applyDefines(
+  defines: readonly string[],
+  top: Place,
+  { layout, symbols, problems }: Context,
+): () => void {
   const values = new Map<string, string>();
   for (const [name, value] of defines.map((define) => define.split(/=(.*)/s))) {
-    layout.switches.add(name, top);
+    layout.definedSymbols.add(name, top);
     if (value !== undefined) values.set(name, value);
   }
   for (const [name, value] of values) {
     problems.attempt(top, () => symbols.defineConstant(name, top, () => parseValue(name, value)));
-    symbols.settle(name);
+    symbols.lock(name);
   }
   return () => {
     for (const { name } of symbols.list().filter(({ name, uses }) => values.has(name) && uses === 0)) {

@@ -1,4 +1,4 @@
-/** The second pass: with every name known, turns the laid-out pieces into bytes. */
+/** The last step of assembly: once every name has a value, turns the pieces that the layout placed into bytes. */
 import { LONG_CALL } from '../addressing.js';
 import type { SourceSpan } from '../firmware.js';
 import type { Place, Problems, Warn } from '../problems.js';
@@ -12,22 +12,21 @@ interface Emitted {
   readonly fill: number;
 }
 
-/** `caution` takes the warnings about ranges. */
 export function emit(
   { lines, part, end, fill: fillrom }: Layout,
   symbols: Symbols,
   problems: Problems,
-  caution: Warn,
+  warnRange: Warn,
 ): Emitted {
   function fit(formula: Formula, unit: 'byte' | 'word', place: Place): number {
     const value = symbols.evaluate(formula) ?? 0;
     const range = unit === 'byte' ? 0x100 : 0x10000;
-    const kept = value & (range - 1);
-    // The complement of any mask fits, so the range is as wide below zero as above.
+    const truncated = value & (range - 1);
+    // Values down to -range are accepted, so that `~mask` causes no warning for any mask that fits.
     if (value >= range || value < -range) {
-      caution(place, `${signedHex(value)} is larger than a ${unit}; ${signedHex(kept)} is used`);
+      warnRange(place, `${signedHex(value)} is larger than a ${unit}; ${signedHex(truncated)} is used`);
     }
-    return kept;
+    return truncated;
   }
 
   function encode(piece: Piece, place: Place): ArrayLike<number> {
@@ -42,14 +41,14 @@ export function emit(
       const target = symbols.evaluate(operand) ?? address;
       const bytes = encodeTarget(instruction, address, target);
       const short = part.core === 'A' && bytes[0] >> 4 === LONG_CALL >> 4 ? ', and CYASM writes the short CALL' : '';
-      if (target >= part.promBytes) caution(place, `the ${part.id} has no PROM at ${signedHex(target)}${short}`);
+      if (target >= part.promBytes) warnRange(place, `the ${part.id} has no PROM at ${signedHex(target)}${short}`);
       return bytes;
     }
     const value = fit(operand, 'byte', place);
     if (instruction.mnemonic.startsWith('IO')) symbols.noteAddress(operand, 'io');
     else if (instruction.operands.includes('[')) symbols.noteAddress(operand, 'ram');
     if (instruction.operands.includes('[k]') && !part.ram.some(([first, last]) => value >= first && value <= last)) {
-      caution(place, `the ${part.id} has no RAM at ${signedHex(value)}`);
+      warnRange(place, `the ${part.id} has no RAM at ${signedHex(value)}`);
     }
     return [instruction.opcode, value];
   }
@@ -62,6 +61,7 @@ export function emit(
     for (const piece of pieces) {
       problems.attempt(place, () => image.set(encode(piece, place), piece.address));
       const kind = 'instruction' in piece ? piece.kind : 'data';
+      // Consecutive pieces of one kind on one line are merged into one span.
       const joined = spans.length > lineStart && spans.at(-1)?.kind === kind ? spans.pop() : undefined;
       const address = joined?.address ?? piece.address;
       spans.push({ address, size: piece.address + piece.size - address, kind, file: place.file, line: place.line });

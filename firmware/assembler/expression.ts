@@ -1,4 +1,7 @@
-/** CYASM's expressions, in 32-bit integers. They are parsed to postfix form, so evaluating one needs no recursion. */
+/**
+ * Parses and evaluates expressions, in 32-bit integers. They are kept in postfix form, so evaluation needs no
+ * recursion.
+ */
 import { LineError } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { isWord, textOf, unquote, type Operand } from './syntax.js';
@@ -54,12 +57,12 @@ export function parseExpression(operand: Operand, here: number): Expression {
   let next = 0;
   const peek = (): string => operand.at(next)?.text ?? '';
 
-  function unexpected(wanted: string): LineError {
+  function unexpected(expected: string): LineError {
     if (operand.length === 0) return new LineError('an operand is missing');
     const found = peek();
     if (found.startsWith('"')) return new LineError('a string is not a value; store it with DS or DSU');
     if (/^[<>=!%]$/.test(found)) return new LineError(`${quote(found)} is not an operator; CYASM has ~ * / + - & ^ |`);
-    return new LineError(`expected ${wanted} ${found ? `at ${quote(found)} in` : 'after'} ${quote(textOf(operand))}`);
+    return new LineError(`expected ${expected} ${found ? `at ${quote(found)} in` : 'after'} ${quote(textOf(operand))}`);
   }
 
   function parseTerm(depth: number): void {
@@ -85,10 +88,12 @@ export function parseExpression(operand: Operand, here: number): Expression {
 
   function parseFrom(precedence: number, depth: number): void {
     parseTerm(depth);
-    for (let found; (found = BINARY.get(peek())) && found.precedence >= precedence;) {
+    for (;;) {
+      const operator = BINARY.get(peek());
+      if (!operator || operator.precedence < precedence) return;
       next++;
-      parseFrom(found.precedence + 1, depth);
-      steps.push(found);
+      parseFrom(operator.precedence + 1, depth);
+      steps.push(operator);
     }
   }
 
@@ -101,7 +106,7 @@ export function wordsOf(expression: Expression): string[] {
   return expression.flatMap((step) => ('word' in step ? [step.word] : []));
 }
 
-/** The result is undefined if any word's value is. */
+/** Returns undefined if any word in the expression has no value. */
 export function evaluate(expression: Expression, valueOf: (word: string) => number | undefined): number | undefined {
   const stack: (number | undefined)[] = [];
   for (const step of expression) {

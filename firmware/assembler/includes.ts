@@ -1,4 +1,4 @@
-/** Where INCLUDE looks for a file. */
+/** Finds and reads the file that an INCLUDE names. */
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve, sep } from 'node:path';
@@ -7,13 +7,13 @@ import { FirmwareError } from '../firmware.js';
 import { LineError } from '../problems.js';
 import { printable, quote } from '../../common/text.js';
 
-/** The package's firmware/lib. By the package's own name, since this runs both from the source tree and from dist/. */
+/** The package's firmware/lib. It is found by package name, since this code runs both from source and from dist/. */
 export function libraryFolder(): string {
   return join(dirname(createRequire(import.meta.url).resolve('m8hub/package.json')), 'firmware', 'lib');
 }
 
 export class Includes {
-  private readonly given: readonly string[];
+  private readonly extraFolders: readonly string[];
   private readonly library = libraryFolder();
 
   constructor(
@@ -21,8 +21,8 @@ export class Includes {
     private readonly mainFile: string,
     folders: readonly string[],
   ) {
-    // A misspelt folder is refused, or the library's file of the same name would quietly take the place of its own.
-    this.given = folders.map((folder) => {
+    // A missing folder is an error. Otherwise a typo would silently include the library's file instead of the user's.
+    this.extraFolders = folders.map((folder) => {
       const path = files.find('.', folder);
       if (path !== undefined && statSync(path, { throwIfNoEntry: false })?.isDirectory() !== false) return path;
       const cause = path === undefined ? 'there is no such folder' : 'this is a file; name the folder that holds it';
@@ -35,8 +35,8 @@ export class Includes {
   }
 
   open(name: string, includer: string): { path: string; text: string } {
-    // CYASM looks in the directory that it runs in, which in practice is the main file's.
-    const own = [...new Set([dirname(includer), dirname(this.mainFile), ...this.given])];
+    // CYASM searches its working directory, which in practice is that of the main file.
+    const own = [...new Set([dirname(includer), dirname(this.mainFile), ...this.extraFolders])];
     try {
       for (const folder of [...own, this.library]) {
         const path = this.files.find(folder, name);

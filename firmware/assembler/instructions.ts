@@ -1,4 +1,7 @@
-/** From a mnemonic and its operands to an instruction of the opcode table, and from an address to its two bytes. */
+/**
+ * Matches a mnemonic and its operands against the opcode table, and encodes the targets of jumps and calls. In the
+ * table's notation, `k` is a one-byte value and `a` is a PROM address.
+ */
 import { hexDigits } from '../../common/hex.js';
 import { INSTRUCTIONS, PROM_SIZE, type Instruction } from '../../chip/opcodes.js';
 import { HALF_BYTES, LONG_CALL, SHORT_CALL } from '../addressing.js';
@@ -6,7 +9,7 @@ import { LineError } from '../problems.js';
 import type { Part } from './parts.js';
 import type { Operand, Statement } from './syntax.js';
 
-/** The A core's return from an interrupt. The B core left its opcode unassigned. */
+/** The return from an interrupt on the M8's older A core. On the B core its opcode is unassigned. */
 export const IPRET: Instruction = { opcode: 0x1e, mnemonic: 'IPRET', operands: 'k', bytes: 2, cycles: 13 };
 
 const FORMS = new Map<string, Instruction[]>();
@@ -21,7 +24,7 @@ export function isMnemonic(keyword: string): boolean {
   return FORMS.has(keyword);
 }
 
-/** The mnemonic in a word whose `A` has run into it, as in `ASLA`. */
+/** Returns the mnemonic if the operand `A` is joined to it with no space, as in `ASLA`. */
 export function mnemonicBeforeA(keyword: string): string | undefined {
   return [...OPTIONAL_A].find((mnemonic) => keyword === `${mnemonic}A`);
 }
@@ -46,7 +49,7 @@ export function matchInstruction({ keyword, operands }: Statement): { instructio
   }
   const instruction = shapes === 'A' && OPTIONAL_A.has(keyword) ? forms[0] : forms.find((f) => f.operands === shapes);
   if (instruction) return { instruction, value: classified.find(({ value }) => value)?.value };
-  // Where no register fits, its name may be a constant's. IOWX's `[X+ ]` goes without saying.
+  // If no form takes this register, treat its name as a constant. IOWX may also be written without `[X+...]`.
   const loose = keyword === 'IOWX' && !shapes.includes('[') ? '[X+k]' : shapes.replace(/(?<=^|,)(A|X|DSP|PSP)$/, 'k');
   const other = forms.find((form) => form.operands === loose);
   if (other && other.operands.split(',').length === operands.length)
@@ -56,7 +59,7 @@ export function matchInstruction({ keyword, operands }: Statement): { instructio
   throw new LineError(`${keyword} takes ${choices.join(' or ')}`);
 }
 
-/** Undefined if both cores have the instruction. */
+/** The core that an instruction needs, or undefined if both cores have it. */
 export function coreOf(instruction: Instruction): Part['core'] | undefined {
   if (instruction === IPRET) return 'A';
   // The B core added everything between the A core's last opcode, RET, and the jumps.

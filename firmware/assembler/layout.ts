@@ -1,4 +1,4 @@
-/** The first pass: gives each statement its address and size, and each label its value. Operands wait for `emit`. */
+/** Gives each statement its address and size, and each label its value. Operands are evaluated later, by `emit`. */
 import { hexDigits } from '../../common/hex.js';
 import { BY_OPCODE, type Instruction } from '../../chip/opcodes.js';
 import { HALF_BYTES, PAGE_BYTES, SHORT_CALL, fallsThrough } from '../addressing.js';
@@ -7,27 +7,27 @@ import { quote } from '../../common/text.js';
 import { parseExpression } from './expression.js';
 import { checkCore, coreOf, matchInstruction, signedHex } from './instructions.js';
 import { CYASM_PART, DEFAULT_PART, findPart, type Part } from './parts.js';
-import { Switches } from './switches.js';
-import type { Entry, Formula, Symbols } from './symbols.js';
+import { DefinedSymbols } from './defined-symbols.js';
+import type { SymbolEntry, Formula, Symbols } from './symbols.js';
 import { listOf, soleOperand, soleString, soleWord, unquote, type Operand, type Statement } from './syntax.js';
 
-/** Something that takes up PROM. */
+/** An instruction or a data item that occupies PROM. */
 export type Piece = { readonly address: number; readonly size: number } & (
   | { readonly kind: 'code' | 'padding'; readonly instruction: Instruction; readonly operand?: Formula }
   | { readonly kind: 'DB' | 'DW' | 'DWL'; readonly operand: Formula }
   | { readonly kind: 'DS' | 'DSU'; readonly bytes: Uint8Array }
 );
 
-/** A line of the source after includes and macros, and what it became. */
+/** A source line after includes and macros are expanded, with the pieces that it produced. */
 export interface Line {
   readonly text: string;
   readonly place: Place;
   readonly pieces: Piece[];
   /** Set if the line has a label or a statement that is assembled. */
   address?: number;
-  /** What EQU defined. */
-  constant?: Entry;
-  /** Marks where the lines of an included file or of a macro begin, and where a macro's end. */
+  /** The constant that the line defines with EQU. */
+  constant?: SymbolEntry;
+  /** For the listing: marks an INCLUDE line, a macro call, or the end of a macro's expansion. */
   role?: 'include' | 'call' | 'return';
 }
 
@@ -41,30 +41,30 @@ const usesHere = (operand: Operand): boolean => operand.some(({ text }) => text 
 
 export class Layout {
   readonly lines: Line[] = [];
-  readonly switches = new Switches();
-  /** Set once the source or the caller names a part. Until then, instructions of either core pass. */
-  named?: { part: Part; place: Place };
+  readonly definedSymbols = new DefinedSymbols();
+  /** The part that a CPU line or the caller selected. Until there is one, instructions of both cores are accepted. */
+  selected?: { part: Part; place: Place };
   fill?: { formula: Formula; place: Place };
   address = 0;
   private autoXpage = true;
   private overflowed = false;
-  /** The last XPAGEON or XPAGEOFF, and whether there was padding above the first. */
-  private lastSwitch?: Place;
+  private lastXpageDirective?: Place;
+  /** Whether a page was padded above the first XPAGEON or XPAGEOFF. */
   private paddedByDefault = false;
-  private lastMove?: Place;
-  private readonly labelsOnOrg: { label: Entry; to: number }[] = [];
+  private lastOrg?: Place;
+  private readonly labelsOnOrg: { label: SymbolEntry; to: number }[] = [];
 
   constructor(
     private readonly symbols: Symbols,
     private readonly problems: Problems,
-    /** Takes the warnings about ranges and pages, which the user may turn off. */
-    private readonly caution: Warn,
-    /** Takes the warnings of what CYASM would refuse, or assemble otherwise. */
-    private readonly differs: Warn,
+    /** Reports a warning about ranges or pages, which the user may turn off. */
+    private readonly warnRange: Warn,
+    /** Reports source that CYASM would refuse or assemble differently. */
+    private readonly warnCyasm: Warn,
   ) {}
 
   get part(): Part {
-    return this.named?.part ?? DEFAULT_PART;
+    return this.selected?.part ?? DEFAULT_PART;
   }
 
   /** The address after the last byte used. */
@@ -82,14 +82,14 @@ export class Layout {
   selectPart(id: string, place: Place): void {
     const part = findPart(id);
     if (!part) throw new LineError(`${quote(id)} is not a part that CYASM knows; the CY7C65113C is 65113`);
-    if (this.named) {
-      this.switches.delete(this.named.part.id);
-      this.switches.delete(`${this.named.part.core}CPU`);
+    if (this.selected) {
+      this.definedSymbols.delete(this.selected.part.id);
+      this.definedSymbols.delete(`${this.selected.part.core}CPU`);
     } else if (this.address > CYASM_PART.promBytes) {
-      this.differs(place, `CYASM takes the lines above for a ${CYASM_PART.id}'s; put CPU first`);
+      this.warnCyasm(place, `CYASM assembles the lines above for a ${CYASM_PART.id}; put CPU first`);
     }
-    this.named = { part, place };
-    for (const name of [id, `${part.core}CPU`]) this.switches.add(name, place);
+    this.selected = { part, place };
+    for (const name of [id, `${part.core}CPU`]) this.definedSymbols.add(name, place);
   }
 
   formula({ place }: Line, operand: Operand, use: Formula['use'] = 'operand'): Formula {
@@ -97,12 +97,12 @@ export class Layout {
   }
 
   /** Gives the statement's label, if it has one, the current address. */
-  label(line: Line, { label, name }: Statement): Entry | undefined {
+  label(line: Line, { label, name }: Statement): SymbolEntry | undefined {
     if (label || name) line.address = this.address;
     return label ? this.symbols.defineLabel(label, line.place, this.address) : undefined;
   }
 
-  /** Takes an instruction, or one of LAYOUT_DIRECTIVES. */
+  /** Lays out an instruction, or one of LAYOUT_DIRECTIVES. */
   place(line: Line, statement: Statement): void {
     const { keyword, label } = statement;
     if (!LAYOUT_DIRECTIVES.has(keyword)) return this.placeInstruction(line, statement);
@@ -118,7 +118,7 @@ export class Layout {
       case 'CPU':
         return this.selectPart(soleWord(statement), line.place);
       case 'ORG':
-        return this.move(line, this.formula(line, soleOperand(statement), 'layout'), defined);
+        return this.placeOrg(line, this.formula(line, soleOperand(statement), 'layout'), defined);
       case 'DB':
       case 'DW':
       case 'DWL':
@@ -130,61 +130,65 @@ export class Layout {
         this.fill = { formula: this.formula(line, soleOperand(statement), 'layout'), place: line.place };
         return;
       default:
-        this.lastSwitch = line.place;
+        this.lastXpageDirective = line.place;
         this.autoXpage = keyword === 'XPAGEON';
     }
   }
 
-  /** The differences that show only once the whole source is read, and its names are counted. */
+  /** Warns of the differences from CYASM that are known only after the whole source has been assembled. */
   warnOfDifferences(top: Place): void {
-    const { end, part, fill, lastMove, lastSwitch } = this;
+    const { end, part, fill, lastOrg, lastXpageDirective } = this;
     for (const { label, to } of this.labelsOnOrg.filter(({ label }) => label.uses > 0)) {
       const values = `${quote(label.name)} is ${signedHex(label.value ?? 0)}, from before the ORG`;
-      this.differs(label.place, `${values}, but ${signedHex(to)} in CYASM; give it a line of its own, above or below`);
+      this.warnCyasm(
+        label.place,
+        `${values}, but ${signedHex(to)} in CYASM; give it a line of its own, above or below`,
+      );
     }
     const length = fill ? part.promBytes : this.address;
-    const cause = fill?.place ?? lastMove;
-    if (cause && end < length) {
+    const causedAt = fill?.place ?? lastOrg;
+    if (causedAt && end < length) {
       const lengths = `CYASM's image runs on to ${signedHex(length - 1)}, and this one ends at the last byte used`;
-      this.differs(cause, `${lengths}; for the same, end with ORG ${signedHex(length - 1)} and a DB`);
+      this.warnCyasm(causedAt, `${lengths}; for the same, end with ORG ${signedHex(length - 1)} and a DB`);
     }
-    if (lastSwitch && !this.autoXpage && this.paddedByDefault) {
-      this.differs(
-        lastSwitch,
-        'CYASM carries a last XPAGEOFF round to the top, and pads no page there; end with XPAGEON',
+    if (lastXpageDirective && !this.autoXpage && this.paddedByDefault) {
+      this.warnCyasm(
+        lastXpageDirective,
+        'CYASM applies the last XPAGEOFF to the top of the source too, and pads no page there; end with XPAGEON',
       );
     }
     const needs = (core: Part['core']): boolean =>
       this.lines.some(({ pieces }) =>
         pieces.some((piece) => 'instruction' in piece && coreOf(piece.instruction) === core),
       );
-    if (!this.named && (end > CYASM_PART.promBytes || needs('B'))) {
-      this.differs(
+    if (!this.selected && (end > CYASM_PART.promBytes || needs('B'))) {
+      this.warnCyasm(
         top,
         `with no CPU line CYASM assumes a ${CYASM_PART.id}, which cannot hold or run this; add CPU 65113`,
       );
-    } else if (this.named?.part.core === 'B' && needs('A')) {
-      this.differs(this.named.place, 'CYASM holds the lines above to this part too, and so refuses their IPRET');
+    } else if (this.selected?.part.core === 'B' && needs('A')) {
+      this.warnCyasm(this.selected.place, 'CYASM applies this part to the lines above too, and so refuses their IPRET');
     }
   }
 
-  private move(line: Line, formula: Formula, label: Entry | undefined): void {
+  private placeOrg(line: Line, formula: Formula, label: SymbolEntry | undefined): void {
     const missing = this.symbols.prepare(formula);
     if (missing) throw new LineError(this.symbols.explainUndefined(missing));
     const address = this.symbols.evaluate(formula) ?? this.address;
-    // Q22: going back could only overwrite what is there.
+    // Moving back could only overwrite earlier bytes, so it is an error (Q22 in docs/chip.md).
     if (address < this.address) {
       throw new LineError(`ORG ${signedHex(address)} goes back: the address is already ${signedHex(this.address)}`);
     }
     if (address > this.part.promBytes) throw new LineError(`ORG ${signedHex(address)} is too large: ${this.promEnd()}`);
     if (label && address !== this.address) this.labelsOnOrg.push({ label, to: address });
-    this.lastMove = line.place;
-    line.address = this.address = address;
+    this.lastOrg = line.place;
+    this.address = address;
+    line.address = address;
   }
 
   private placeList(line: Line, kind: 'DB' | 'DW' | 'DWL', items: readonly Operand[]): void {
     if (items.slice(1).some(usesHere)) {
-      this.differs(line.place, "$ is the line's address, but in CYASM each item's own; begin a line with that item");
+      this.warnCyasm(line.place, "$ is the line's address, but in CYASM each item's own; begin a line with that item");
     }
     for (const operand of items.map((item) => this.formula(line, item))) {
       this.add(line, { kind, address: this.address, size: kind === 'DB' ? 1 : 2, operand });
@@ -209,8 +213,8 @@ export class Layout {
   private placeInstruction(line: Line, statement: Statement): void {
     const match = this.problems.attempt(line.place, () => matchInstruction(statement));
     const start = this.address;
-    if (match) this.turnPage(line, match.instruction);
-    // After the padding, and even if the instruction is at fault.
+    if (match) this.padPageEnd(line, match.instruction);
+    // The label goes after the padding. It is defined even if the instruction has an error.
     this.label(line, statement);
     if (!match) return;
     const { instruction, value } = match;
@@ -218,33 +222,33 @@ export class Layout {
     if (value && this.address !== start) {
       if (usesHere(value)) {
         const values = `$ is ${signedHex(this.address)}, after the page's padding, but ${signedHex(start)} in CYASM`;
-        this.differs(line.place, `${values}; use a label on this line`);
+        this.warnCyasm(line.place, `${values}; use a label on this line`);
       } else if (this.address === HALF_BYTES && instruction.operands === 'a' && instruction.opcode !== SHORT_CALL) {
-        this.differs(line.place, `CYASM refuses a ${instruction.mnemonic} that padding moves across the 4 KB line`);
+        this.warnCyasm(line.place, `CYASM refuses a ${instruction.mnemonic} that padding moves across the 4 KB line`);
       }
     }
     this.add(line, { kind: 'code', address: this.address, size: instruction.bytes, instruction, operand });
-    if (this.named) checkCore(instruction, this.named.part);
+    if (this.selected) checkCore(instruction, this.selected.part);
   }
 
-  /** The last byte of a page must be XPAGE for execution to reach the next one. */
-  private turnPage(line: Line, instruction: Instruction): void {
+  /** Inserts XPAGE as the last byte of a page, without which execution would wrap to the start of the same page. */
+  private padPageEnd(line: Line, instruction: Instruction): void {
     const offset = this.address % PAGE_BYTES;
     if (offset + instruction.bytes <= LAST_OFFSET) return;
     if (instruction === XPAGE) {
-      if (this.autoXpage) this.differs(line.place, 'CYASM puts its own XPAGE before this one; leave this one out');
+      if (this.autoXpage) this.warnCyasm(line.place, 'CYASM puts its own XPAGE before this one; leave this one out');
     } else if (this.autoXpage) {
-      this.paddedByDefault ||= !this.lastSwitch;
+      this.paddedByDefault ||= !this.lastXpageDirective;
       for (const padding of offset === LAST_OFFSET ? [XPAGE] : [NOP, XPAGE]) {
         this.add(line, { kind: 'padding', address: this.address, size: 1, instruction: padding });
       }
     } else if (offset + instruction.bytes > PAGE_BYTES) {
-      this.caution(
+      this.warnRange(
         line.place,
         `${instruction.mnemonic} straddles a page under XPAGEOFF, so it will get the wrong operand`,
       );
     } else if (fallsThrough(instruction)) {
-      this.caution(
+      this.warnRange(
         line.place,
         `${instruction.mnemonic} ends a page under XPAGEOFF, so execution wraps to the page's start`,
       );

@@ -1,4 +1,4 @@
-/** The .lst file, column for column as CYASM lays it out, so that the two can be compared. */
+/** Formats the listing (.lst) in the same columns as CYASM, so that the two assemblers' listings can be compared. */
 import { hexDigits } from '../../common/hex.js';
 import { hexBytes, rowsOf, sumOf } from '../images/image.js';
 import type { Problems } from '../problems.js';
@@ -6,7 +6,7 @@ import { expandTabs, printable } from '../../common/text.js';
 import type { Layout, Line, Piece } from './layout.js';
 import type { Symbols } from './symbols.js';
 
-interface Run {
+interface Assembled {
   readonly layout: Layout;
   readonly symbols: Symbols;
   readonly problems: Problems;
@@ -29,7 +29,7 @@ function pieceRows(piece: Piece, source: string, image: Uint8Array): string[] {
   return [`${start} [${String(cycles).padStart(2, '0')}] ${source}`];
 }
 
-function lineRows(line: Line, tabColumns: number, { image }: Run): string[] {
+function lineRows(line: Line, tabColumns: number, { image }: Assembled): string[] {
   const expand = (text: string): string => printable(expandTabs(text.replaceAll('\r', ''), tabColumns));
   const source = expand(line.text);
   if (line.role === 'include') return [];
@@ -47,12 +47,12 @@ function lineRows(line: Line, tabColumns: number, { image }: Run): string[] {
   return [margin.padEnd(SOURCE_COLUMN) + source];
 }
 
-function footer({ layout: { part }, symbols, problems, image }: Run): string[] {
+function footer({ layout: { part }, symbols, problems, image }: Assembled): string[] {
   const ramBytes = sumOf(part.ram.map(([first, last]) => last - first + 1));
   const table = symbols
     .list()
     .sort((a, b) => (a.name < b.name ? -1 : 1))
-    .map(({ name, value, kind, uses }) => {
+    .map(({ name, symbol: { value, kind }, uses }) => {
       const digits = (value >>> 0).toString(16).padStart(4);
       return `${digits} ${kind === 'constant' ? '=' : ' '} ${name.padEnd(20)}   ${uses}`;
     });
@@ -72,10 +72,14 @@ function footer({ layout: { part }, symbols, problems, image }: Run): string[] {
   ];
 }
 
-export function formatListing(run: Run, tabColumns = DEFAULT_TAB_COLUMNS): string {
-  const warnings = run.layout.lines.map((): string[] => []);
-  for (const { place, cause } of run.problems.warnings) warnings[place.order ?? 0].push(`**** Warning : ${cause}`);
-  const body = run.layout.lines.flatMap((line, index) => [...warnings[index], ...lineRows(line, tabColumns, run)]);
+export function formatListing(assembled: Assembled, tabColumns = DEFAULT_TAB_COLUMNS): string {
+  const warnings = assembled.layout.lines.map((): string[] => []);
+  for (const { place, cause } of assembled.problems.warnings)
+    warnings[place.order ?? 0].push(`**** Warning : ${cause}`);
+  const body = assembled.layout.lines.flatMap((line, index) => [
+    ...warnings[index],
+    ...lineRows(line, tabColumns, assembled),
+  ]);
   const header = ['m8hub assembler', 'CYASM dialect, for the Cypress M8', ''];
-  return [...header, ...body, ...footer(run), ''].join('\r\n');
+  return [...header, ...body, ...footer(assembled), ''].join('\r\n');
 }

@@ -1,4 +1,4 @@
-/** A macro: its body, and the text that a call makes of it. */
+/** A macro definition, and the substitution of arguments and labels when it is called. */
 import { LineError, type Place } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { isWord, listOf, textOf, type Statement } from './syntax.js';
@@ -19,7 +19,7 @@ export class Macro {
     readonly place: Place,
   ) {}
 
-  /** Reads `MACRO name p1,p2`. Spaces do as well as commas. */
+  /** Parses `MACRO name p1,p2`. Parameters may be separated by commas or spaces. */
   static declare({ operands }: Statement, place: Place): Macro {
     const name = operands.at(0)?.at(0);
     if (!name || !isWord(name.text)) throw new LineError('MACRO needs a name: MACRO name parameter, parameter');
@@ -31,7 +31,7 @@ export class Macro {
     return new Macro(name.text, names, place);
   }
 
-  /** Gives a function from a line of the body to its text in this call. `serial` makes the body's labels unique. */
+  /** Returns a function that expands one body line for this call. `serial` makes the body's labels unique. */
   bind(call: Statement, serial: number): (line: BodyLine) => string {
     const operands = listOf(call);
     const { name, parameters, body } = this;

@@ -1,9 +1,9 @@
-/** The parts that the CPU directive can name. */
+/** The Cypress chips that the CPU directive can name, each with its CPU core and memory sizes. */
 
 export interface Part {
   readonly id: string;
   readonly core: 'A' | 'B';
-  /** First and last address of each stretch of RAM. */
+  /** First and last address of each range of RAM. */
   readonly ram: readonly (readonly [number, number])[];
   readonly promBytes: number;
 }
@@ -29,5 +29,5 @@ export function findPart(id: string): Part | undefined {
 
 /** The limits for a source that names no part. */
 export const DEFAULT_PART = PARTS.get('65113') as Part;
-/** What CYASM takes such a source to be for. */
+/** The part that CYASM assumes for a source that names none. */
 export const CYASM_PART = PARTS.get('63000') as Part;

@@ -1,15 +1,15 @@
-/** Reads the source in order, follows INCLUDE, macros and IF, and hands each line that remains to the layout. */
+/** Reads the source line by line, expands INCLUDE, macros and IF, and passes each resulting line to the layout. */
 import { resolve } from 'node:path';
-import { LineError, type Place, type Problems, type Warn } from '../problems.js';
+import { fileAndLine, LineError, type Place, type Problems, type Warn } from '../problems.js';
 import { quote, splitLines } from '../../common/text.js';
 import { Conditions } from './conditions.js';
-import type { Foresight } from './foresight.js';
+import type { ForwardConditions } from './forward-conditions.js';
 import type { Includes } from './includes.js';
 import { isMnemonic, mnemonicBeforeA } from './instructions.js';
 import { LAYOUT_DIRECTIVES, type Layout, type Line } from './layout.js';
 import { Macro } from './macro.js';
-import { mend } from './mend.js';
-import { misreadArguments, misreadBody, misreadOperands, misreadText } from './spelling.js';
+import { recover } from './recovery.js';
+import { warningsForArguments, warningsForBody, warningsForOperands, warningsForText } from './syntax-warnings.js';
 import type { Symbols } from './symbols.js';
 import {
   MAX_STATEMENT_CHARACTERS,
@@ -25,9 +25,9 @@ import {
 const CONDITIONALS = new Set(['IF', 'IFDEF', 'IFNDEF', 'ELSE', 'ENDIF']);
 const DIRECTIVES = new Set([...CONDITIONALS, 'DEFINE', 'INCLUDE', 'MACRO', 'ENDM', ...LAYOUT_DIRECTIVES]);
 
-// Far beyond any source that fits 8 KB, yet reached in a moment by one that multiplies without end.
+// These limits stop runaway recursion quickly. No source that fits the 8 KB PROM comes near them.
 const MAX_DEPTH = 100;
-const BUDGET = { lines: 100_000, tokens: 500_000, characters: 5_000_000 };
+const LIMITS = { lines: 100_000, tokens: 500_000, characters: 5_000_000 };
 
 export class Reader {
   /** Every file that was read, the main one first. */
@@ -37,24 +37,24 @@ export class Reader {
   /** The files being read and the macros being expanded, outermost first. */
   private readonly openFiles: { file: string; identity: string }[] = [];
   private readonly openMacros: string[] = [];
-  /** Set between MACRO and ENDM. It has no macro if the MACRO line was at fault. */
+  /** Set between MACRO and ENDM. `macro` is undefined if the MACRO line had an error. */
   private definition?: { macro?: Macro; place: Place };
   private macroCalls = 0;
-  /** The labels that macros made, as CYASM names them: it numbers the calls of each macro apart. */
+  /** The labels that macro calls have defined, keyed as CYASM names them: it counts each macro's calls separately. */
   private readonly macroLabels = new Map<string, Macro>();
-  /** The last line that CYASM needs its second pass for, or would if it were not skipped. */
-  private lastEffect = -1;
-  /** The symbol of the IFNDEF on the line before. */
+  /** The index of the last line that matters in CYASM's second pass, whether or not an IF skips it here. */
+  private lastSecondPassLine = -1;
+  /** The symbol that the previous line tested, if that line was an IFNDEF. */
   private guard?: string;
-  private readonly left = { ...BUDGET };
+  private readonly remaining = { ...LIMITS };
 
   constructor(
     private readonly layout: Layout,
     private readonly symbols: Symbols,
     private readonly includes: Includes,
-    private readonly foresight: Foresight,
+    private readonly forwardConditions: ForwardConditions,
     private readonly problems: Problems,
-    private readonly differs: Warn,
+    private readonly warnCyasm: Warn,
   ) {
     this.conditions = new Conditions(problems);
   }
@@ -67,7 +67,7 @@ export class Reader {
   private readFile(source: string, file: string): void {
     this.sources.set(file, source);
     this.openFiles.push({ file, identity: this.identify(file) });
-    this.left.characters -= source.length;
+    this.remaining.characters -= source.length;
     for (const [index, text] of splitLines(source).entries()) {
       const end = text.includes('\x1a')
         ? parseStatement(text).tokens.find((token) => token.text === '\x1a')
@@ -82,58 +82,61 @@ export class Reader {
     this.openFiles.pop();
   }
 
-  /** A file may come round again once more is defined, which is how an IFNDEF guard ends the circle. */
+  /**
+   * The key for detecting include loops. It has the number of defined symbols, since a file may include itself again
+   * after a DEFINE: that is how an include guard works.
+   */
   private identify(file: string): string {
-    return `${this.layout.switches.size} ${resolve(file)}`;
+    return `${this.layout.definedSymbols.size} ${resolve(file)}`;
   }
 
-  private readLine(text: string, origin: Place, misread: readonly string[] = []): Line {
+  private readLine(text: string, origin: Place, warnings: readonly string[] = []): Line {
     const line = this.layout.addLine(text, origin);
     const statement = parseStatement(text);
-    this.charge(line, statement);
+    this.countAgainstLimits(line, statement);
     const { keyword } = statement;
     const { active } = this.conditions;
-    this.differ(line, [...misreadText(text), ...(active ? misread : [])]);
+    this.warnCyasmOf(line, [...warningsForText(text), ...(active ? warnings : [])]);
     this.problems.attempt(line.place, () => {
-      if (this.definition) this.record(this.definition.macro, line, statement);
-      else if (CONDITIONALS.has(keyword)) this.branch(line, statement);
-      else if (active) this.obey(line, statement);
+      if (this.definition) this.addToMacro(this.definition.macro, line, statement);
+      else if (CONDITIONALS.has(keyword)) this.readConditional(line, statement);
+      else if (active) this.assembleStatement(line, statement);
     });
-    const onlyNames = CONDITIONALS.has(keyword) || (active && ['EQU', 'DEFINE', 'INCLUDE'].includes(keyword));
-    const looksAhead = line.constant?.definition && this.symbols.missingFrom(line.constant.definition);
-    if ((keyword && !onlyNames) || looksAhead) this.lastEffect = this.layout.lines.length - 1;
+    const onlyDefinesNames = CONDITIONALS.has(keyword) || (active && ['EQU', 'DEFINE', 'INCLUDE'].includes(keyword));
+    const hasForwardReference = line.constant?.definition && this.symbols.missingFrom(line.constant.definition);
+    if ((keyword && !onlyDefinesNames) || hasForwardReference) this.lastSecondPassLine = this.layout.lines.length - 1;
     this.guard = keyword === 'IFNDEF' ? statement.tokens.at(-1)?.text : undefined;
     return line;
   }
 
-  private differ({ place }: Line, causes: readonly string[]): void {
-    for (const cause of causes) this.differs(place, cause);
+  private warnCyasmOf({ place }: Line, causes: readonly string[]): void {
+    for (const cause of causes) this.warnCyasm(place, cause);
   }
 
-  private mend(line: Line, statement: Statement): Statement {
-    this.differ(line, misreadOperands(statement));
-    return mend(statement, (cause) => this.problems.warn(line.place, cause));
+  private recover(line: Line, statement: Statement): Statement {
+    this.warnCyasmOf(line, warningsForOperands(statement));
+    return recover(statement, (cause) => this.problems.warn(line.place, cause));
   }
 
-  private charge({ place }: Line, { tokens }: Statement): void {
-    this.left.lines--;
-    this.left.tokens -= tokens.length;
-    const spent = (['lines', 'tokens', 'characters'] as const).find((unit) => this.left[unit] < 0);
-    if (!spent) return;
+  private countAgainstLimits({ place }: Line, { tokens }: Statement): void {
+    this.remaining.lines--;
+    this.remaining.tokens -= tokens.length;
+    const exceeded = (['lines', 'tokens', 'characters'] as const).find((unit) => this.remaining[unit] < 0);
+    if (!exceeded) return;
     const [macro] = this.openMacros;
     const culprit = macro ? `macro ${quote(macro)} takes the source` : 'the source, with all it includes, runs';
-    this.problems.abort(place, `${culprit} past ${BUDGET[spent]} ${spent}, too much for an 8 KB PROM`);
+    this.problems.abort(place, `${culprit} past ${LIMITS[exceeded]} ${exceeded}, too much for an 8 KB PROM`);
   }
 
   private checkLength({ tooLong }: Statement, { place }: Line): void {
     if (!tooLong) return;
     const cause = `the line has over ${MAX_STATEMENT_CHARACTERS} characters before its comment`;
-    // In a macro that calls itself, every line to come would be longer still.
+    // In a recursive macro every later line would be longer still, so stop at once.
     if (this.openMacros.length > 0) this.problems.abort(place, cause);
     throw new LineError(`${cause}; split it`);
   }
 
-  private record(macro: Macro | undefined, line: Line, statement: Statement): void {
+  private addToMacro(macro: Macro | undefined, line: Line, statement: Statement): void {
     const { text, place } = line;
     if (statement.keyword === 'MACRO') throw new LineError('macro definitions do not nest; is an ENDM missing above?');
     if (statement.keyword !== 'ENDM') {
@@ -142,62 +145,62 @@ export class Reader {
     }
     if (statement.label) {
       macro?.body.push({ text: `${statement.label}:`, statement: parseStatement(`${statement.label}:`), place });
-      this.differs(place, 'CYASM overlooks an ENDM that has a label; put the label on a line above');
+      this.warnCyasm(place, 'CYASM overlooks an ENDM that has a label; put the label on a line above');
     }
     this.definition = undefined;
-    this.mend(line, statement);
+    this.recover(line, statement);
   }
 
-  private branch(line: Line, statement: Statement): void {
+  private readConditional(line: Line, statement: Statement): void {
     const { keyword, label } = statement;
     if (this.conditions.active) this.layout.label(line, statement);
     else if (label)
-      this.differs(line.place, `CYASM overlooks an ${keyword} that has a label, among lines that it skips`);
+      this.warnCyasm(line.place, `CYASM overlooks an ${keyword} that has a label, among lines that it skips`);
     if (keyword === 'ELSE' || keyword === 'ENDIF') {
-      this.mend(line, statement);
-      if (keyword === 'ELSE') return this.conditions.otherwise(line.place);
+      this.recover(line, statement);
+      if (keyword === 'ELSE') return this.conditions.enterElse(line.place);
       const opened = this.conditions.close(line.place);
-      if (opened && (opened.order ?? 0) > this.lastEffect) this.layout.switches.excuse(opened);
+      if (opened && (opened.order ?? 0) > this.lastSecondPassLine) this.layout.definedSymbols.markHarmless(opened);
       return;
     }
     const test = (): boolean | undefined => {
       this.checkLength(statement, line);
-      const mended = this.mend(line, statement);
-      if (keyword === 'IF') return this.foresight.decide(this.layout.formula(line, soleOperand(mended)));
-      return this.layout.switches.test(soleWord(mended), line.place) === (keyword === 'IFDEF');
+      const recovered = this.recover(line, statement);
+      if (keyword === 'IF') return this.forwardConditions.decide(this.layout.formula(line, soleOperand(recovered)));
+      return this.layout.definedSymbols.test(soleWord(recovered), line.place) === (keyword === 'IFDEF');
     };
     this.conditions.open(line.place, () => this.problems.attempt(line.place, test));
   }
 
-  private obey(line: Line, statement: Statement): void {
+  private assembleStatement(line: Line, statement: Statement): void {
     const { name, keyword, label } = statement;
     this.checkLength(statement, line);
-    if (keyword === 'EQU' && label && label === this.guard && this.symbols.settle(label)) {
+    if (keyword === 'EQU' && label && label === this.guard && this.symbols.lock(label)) {
       const cause = `${quote(label)} keeps its earlier value, but CYASM would refuse this default`;
       this.problems.warn(line.place, `${cause}; write DEFINE ${label} beside your EQU`);
     }
     if (isMnemonic(keyword) || LAYOUT_DIRECTIVES.has(keyword)) {
-      return this.layout.place(line, this.mend(line, statement));
+      return this.layout.place(line, this.recover(line, statement));
     }
     const macro = this.macros.get(name);
-    const spaced = macro ? undefined : this.space(line, statement);
-    if (spaced) return this.obey(line, spaced);
+    const spaced = macro ? undefined : this.splitMnemonic(line, statement);
+    if (spaced) return this.assembleStatement(line, spaced);
 
     this.layout.label(line, statement);
     if (macro) this.expand(macro, line, statement);
-    else if (keyword === 'DEFINE') this.layout.switches.add(soleWord(this.mend(line, statement)), line.place);
-    else if (keyword === 'INCLUDE') this.include(line, soleString(this.mend(line, statement)));
+    else if (keyword === 'DEFINE') this.layout.definedSymbols.add(soleWord(this.recover(line, statement)), line.place);
+    else if (keyword === 'INCLUDE') this.include(line, soleString(this.recover(line, statement)));
     else if (keyword === 'MACRO') this.beginMacro(line, statement);
     else if (keyword === 'ERROR') throw new LineError(unquote(soleString(statement)));
     else if (keyword === 'ENDM') throw new LineError('ENDM has no MACRO');
     else if (name) throw new LineError(this.explainUnknown(statement));
   }
 
-  /** Parts a mnemonic from an operand that has run into it: `ASLA`, or `JMP.local`. */
-  private space({ text, place }: Line, { keyword, label, tokens }: Statement): Statement | undefined {
+  /** Inserts the missing space between a mnemonic and its operand, as in `ASLA` or `JMP.local`. */
+  private splitMnemonic({ text, place }: Line, { keyword, label, tokens }: Statement): Statement | undefined {
     const head = mnemonicBeforeA(keyword) ?? keyword.split('.')[0];
     if (!isMnemonic(head) && !LAYOUT_DIRECTIVES.has(head)) return undefined;
-    if (keyword.includes('.')) this.differs(place, `CYASM needs a space after ${head}`);
+    if (keyword.includes('.')) this.warnCyasm(place, `CYASM needs a space after ${head}`);
     const column = tokens[label ? 2 : 0].column + head.length;
     return parseStatement(`${text.slice(0, column)} ${text.slice(column)}`);
   }
@@ -220,8 +223,7 @@ export class Reader {
       throw new LineError(`${keyword} is part of the language; give the macro another name`);
     }
     const earlier = this.macros.get(macro.name)?.place;
-    if (earlier)
-      throw new LineError(`macro ${quote(macro.name)} is already defined, at ${earlier.file}:${earlier.line}`);
+    if (earlier) throw new LineError(`macro ${quote(macro.name)} is already defined, at ${fileAndLine(earlier)}`);
     this.macros.set(macro.name, macro);
     this.definition.macro = macro;
   }
@@ -234,31 +236,34 @@ export class Reader {
     const substitute = macro.bind(statement, ++this.macroCalls);
     const { file, line } = call.place;
     const serial = ++macro.calls;
-    this.differ(call, misreadArguments(statement));
+    this.warnCyasmOf(call, warningsForArguments(statement));
     call.role = 'call';
     this.openMacros.push(macro.name);
     for (const bodyLine of macro.body) {
-      const within = `macro ${name} at ${bodyLine.place.file}:${bodyLine.place.line}`;
+      const within = `macro ${name} at ${fileAndLine(bodyLine.place)}`;
       const text = substitute(bodyLine);
-      this.left.characters -= Math.max(text.length, bodyLine.text.length);
-      const clashes = this.clashes(macro, bodyLine.statement, serial);
-      this.readLine(text, { file, line, within }, [...misreadBody(bodyLine.statement, macro.parameters), ...clashes]);
+      this.remaining.characters -= Math.max(text.length, bodyLine.text.length);
+      const clashes = this.labelClashes(macro, bodyLine.statement, serial);
+      this.readLine(text, { file, line, within }, [
+        ...warningsForBody(bodyLine.statement, macro.parameters),
+        ...clashes,
+      ]);
     }
     this.openMacros.pop();
     this.layout.addLine('', call.place).role = 'return';
   }
 
-  private clashes(macro: Macro, { label }: Statement, serial: number): string[] {
+  private labelClashes(macro: Macro, { label }: Statement, serial: number): string[] {
     if (!label || !this.conditions.active || macro.parameters.includes(label)) return [];
-    const key = `${label.startsWith('.') ? this.symbols.stretch : ''} ${label}#${serial}`;
+    const key = `${label.startsWith('.') ? this.symbols.segment : ''} ${label}#${serial}`;
     const other = this.macroLabels.get(key);
     this.macroLabels.set(key, macro);
     return other ? [`CYASM takes ${quote(label)} for that of macro ${quote(other.name)}; rename one of them`] : [];
   }
 
   private include(line: Line, quoted: string): void {
-    unquote(quoted);
-    // Taken as written: here a backslash is Windows's separator, not an escape.
+    unquote(quoted); // Throws if the closing quote is missing.
+    // The name is used as written, since a backslash in it is a Windows path separator and not an escape.
     const name = quoted.slice(1, -1);
     const { path, text } = this.includes.open(name, line.place.file);
     const identity = this.identify(path);

@@ -1,33 +1,33 @@
-/** Labels and constants: their scopes, and their values, which may rest on names defined further down. */
+/** The symbol table: labels and constants, their scopes, and their values, which may depend on names defined later. */
 import type { FirmwareSymbol } from '../firmware.js';
-import { LineError, type Place, type Problems } from '../problems.js';
+import { fileAndLine, LineError, type Place, type Problems } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { evaluate, numberOf, wordsOf, type Expression } from './expression.js';
 
-/** An expression, and where it stands. */
+/** An expression with the context that is needed to evaluate it later. */
 export interface Formula {
   readonly expression: Expression;
   readonly place: Place;
-  /** The global labels whose local labels it sees: one, or for a constant the one above and then its own name. */
+  /** The global names whose local labels are visible here. An EQU has two: the name above it, and its own. */
   readonly scopes: readonly string[];
-  /** How many global labels lie above it, a macro's included. */
-  readonly stretch: number;
-  /** `layout` is for a value that is needed before the rest of the source is read. */
+  /** The number of global names above it, including those from macros. CYASM scopes local labels by this number. */
+  readonly segment: number;
+  /** `layout` marks a value that CYASM needs in its first pass, such as that of an ORG. */
   use: 'operand' | 'constant' | 'layout';
 }
 
-export interface Entry {
+export interface SymbolEntry {
   readonly name: string;
   readonly local: boolean;
-  readonly stretch: number;
+  readonly segment: number;
   readonly kind: FirmwareSymbol['kind'];
   readonly place: Place;
   definition?: Formula;
-  /** The definition, until it has been worked out. */
-  formula?: Formula;
-  /** The name from further down that was last found to hold it up. */
+  /** The same as `definition` until it has been evaluated, and then undefined. */
+  pending?: Formula;
+  /** The undefined name that blocked the last attempt to evaluate it. */
   waitsFor?: Missing;
-  /** Stays undefined if the definition is at fault, which is reported once, there. */
+  /** Stays undefined if the definition has an error, which is reported only at the definition. */
   value?: number;
   uses: number;
   space?: FirmwareSymbol['space'];
@@ -38,63 +38,67 @@ interface Missing {
   readonly formula: Formula;
 }
 
-type ListedSymbol = FirmwareSymbol & { readonly name: string; readonly uses: number };
+type ListedSymbol = Readonly<{ name: string; symbol: FirmwareSymbol; uses: number }>;
 
-/** A label in a macro is unique by its `#n`, so it neither belongs to a scope nor opens one. */
+/** A label from a macro has a unique `#n` suffix, so it neither belongs to a scope nor opens one. */
 const isFromMacro = (name: string): boolean => /#\d+$/.test(name);
 const isLocal = (name: string): boolean => name.startsWith('.') && !isFromMacro(name);
-/** With a space, since `main.loop` may be a global label too. */
+/** A local label's key has a space in it, to keep it apart from a global label that is spelt `main.loop`. */
 const keyOf = (name: string, scope: string): string => (isLocal(name) ? `${scope} ${name}` : name);
 
-const alreadyDefined = (name: string, { file, line }: Place): string =>
-  `${quote(name)} is already defined, at ${file}:${line}`;
+const alreadyDefined = (name: string, place: Place): string =>
+  `${quote(name)} is already defined, at ${fileAndLine(place)}`;
 
 export class Symbols {
   /** Every expression of the source. */
   readonly formulas: Formula[] = [];
-  stretch = 0;
-  private readonly entries = new Map<string, Entry>();
-  /** The constants that keep their value when an EQU would give them another. */
-  private readonly settled = new Set<string>();
-  /** Each EQU of a constant that an earlier one defined. */
-  private readonly repeats: { first: Entry; formula: Formula }[] = [];
+  segment = 0;
+  private readonly entries = new Map<string, SymbolEntry>();
+  /** The constants for which later EQUs are ignored. */
+  private readonly locked = new Set<string>();
+  /** The EQUs that redefine a constant, which is allowed only with the same value. */
+  private readonly repeats: { first: SymbolEntry; formula: Formula }[] = [];
   private scope = '';
-  /** Whether the whole source has been read, so that a name not yet seen never will be. */
+  /** True once the whole source has been read, so that no more names can be defined. */
   private complete = false;
 
   constructor(private readonly problems: Problems) {}
 
-  defineLabel(name: string, place: Place, address: number): Entry {
+  defineLabel(name: string, place: Place, address: number): SymbolEntry {
     return Object.assign(this.define(name, place, 'label'), { value: address });
   }
 
   /** The name is defined even if `parse` fails, so that its uses do not fail as well. */
-  defineConstant(name: string, place: Place, parse: () => Expression): Entry {
+  defineConstant(name: string, place: Place, parse: () => Expression): SymbolEntry {
     const { scope } = this;
     const first = this.entries.get(keyOf(name, scope));
     const entry = first?.kind === 'constant' ? first : this.define(name, place, 'constant');
-    if (entry === first) this.enter(name);
-    if (this.settled.has(name)) return entry;
+    if (entry === first) this.enterScope(name);
+    if (this.locked.has(name)) return entry;
     const formula = this.formula(parse(), place, 'constant', [scope, this.scope]);
-    if (entry === first) this.repeats.push({ first, formula });
-    else entry.formula = entry.definition = formula;
+    if (entry === first) {
+      this.repeats.push({ first, formula });
+    } else {
+      entry.definition = formula;
+      entry.pending = formula;
+    }
     return entry;
   }
 
-  /** Has every later EQU of this constant passed over. Returns false if there is no such constant. */
-  settle(name: string): boolean {
+  /** Makes later EQUs of this constant have no effect. Returns false if there is no such constant. */
+  lock(name: string): boolean {
     if (this.entries.get(name)?.kind !== 'constant') return false;
-    this.settled.add(name);
+    this.locked.add(name);
     return true;
   }
 
   formula(expression: Expression, place: Place, use: Formula['use'], scopes = [this.scope]): Formula {
-    const formula = { expression, place, scopes, stretch: this.stretch, use };
+    const formula = { expression, place, scopes, segment: this.segment, use };
     this.formulas.push(formula);
     return formula;
   }
 
-  /** Undefined if the value rests on a constant whose own fault has been reported. */
+  /** Returns undefined if the value depends on a constant whose error has already been reported. */
   evaluate(formula: Formula): number | undefined {
     return evaluate(formula.expression, (word) => {
       const entry = this.find(word, formula);
@@ -109,14 +113,16 @@ export class Symbols {
     });
   }
 
-  /** Works out the constants that a formula needs. Gives a name that it rests on and that is not defined so far. */
+  /**
+   * Evaluates the constants that a formula depends on. If it needs a name that is not defined yet, returns that name.
+   */
   prepare(formula: Formula): Missing | undefined {
     let missing = this.missingFrom(formula);
     for (const entry of this.namedIn(formula)) missing ??= this.resolve(entry);
     return missing;
   }
 
-  /** Works out every constant, used or not, now that all names are known. */
+  /** Evaluates every constant, used or not, now that all names are known. */
   finish(): void {
     this.complete = true;
     for (const entry of this.entries.values()) this.resolve(entry);
@@ -128,24 +134,24 @@ export class Symbols {
     }
   }
 
-  /** An operand is an address. In `[buffer + OFFSET]`, the first constant is taken to name the place. */
+  /** Records that an operand is a RAM or I/O address. In `[buffer + OFFSET]`, only the first constant is marked. */
   noteAddress(formula: Formula, space: FirmwareSymbol['space']): void {
     const entry = this.namedIn(formula).find(({ kind }) => kind === 'constant');
     if (entry) entry.space ??= space;
   }
 
-  /** In the order of their definitions. */
-  all(): Entry[] {
+  /** Every symbol, in the order of definition. */
+  all(): SymbolEntry[] {
     return [...this.entries.values()];
   }
 
   list(): ListedSymbol[] {
     return this.all().map(({ name, kind, place: { file, line }, value = 0, uses, space }) => {
-      return { name, kind, file, line, value, uses, ...(space && { space }) };
+      return { name, symbol: { value, kind, file, line, ...(space && { space }) }, uses };
     });
   }
 
-  namedIn(formula: Formula): Entry[] {
+  namedIn(formula: Formula): SymbolEntry[] {
     return wordsOf(formula.expression).flatMap((word) => this.find(word, formula) ?? []);
   }
 
@@ -154,11 +160,11 @@ export class Symbols {
     return word === undefined ? undefined : { word, formula };
   }
 
-  private define(name: string, place: Place, kind: Entry['kind']): Entry {
-    this.enter(name);
-    const { scope, stretch } = this;
+  private define(name: string, place: Place, kind: SymbolEntry['kind']): SymbolEntry {
+    this.enterScope(name);
+    const { scope, segment } = this;
     const local = name.startsWith('.');
-    const entry: Entry = { name: keyOf(name, scope).replace(' ', ''), local, stretch, kind, place, uses: 0 };
+    const entry: SymbolEntry = { name: keyOf(name, scope).replace(' ', ''), local, segment, kind, place, uses: 0 };
     const earlier = this.entries.get(keyOf(name, scope));
     if (earlier) this.problems.error(place, alreadyDefined(name, earlier.place));
     else this.entries.set(keyOf(name, scope), entry);
@@ -172,45 +178,50 @@ export class Symbols {
     return entry;
   }
 
-  private enter(name: string): void {
+  private enterScope(name: string): void {
     if (name.startsWith('.')) return;
-    this.stretch++;
+    this.segment++;
     if (!isFromMacro(name)) this.scope = name;
   }
 
-  private find(word: string, { scopes }: Formula): Entry | undefined {
+  private find(word: string, { scopes }: Formula): SymbolEntry | undefined {
     return this.entries.get(keyOf(word, scopes[0])) ?? this.entries.get(keyOf(word, scopes[scopes.length - 1]));
   }
 
-  /** Depth first on a stack of its own, since a chain of constants may be as long as the source. */
-  private resolve(root: Entry): Missing | undefined {
-    if (!root.formula) return undefined;
-    const visit = (entry: Entry, formula: Formula) => ({ entry, formula, needs: this.namedIn(formula) }) as const;
-    const path = [visit(root, root.formula)];
+  /**
+   * Evaluates a constant after those that it depends on. It uses an explicit stack, since a chain of constants may be
+   * long enough to overflow the call stack.
+   */
+  private resolve(root: SymbolEntry): Missing | undefined {
+    if (!root.pending) return undefined;
+    const visit = (entry: SymbolEntry, formula: Formula) => ({ entry, formula, needs: this.namedIn(formula) }) as const;
+    const path = [visit(root, root.pending)];
     const entered = new Set([root]);
-    for (let top; (top = path.at(-1));) {
-      const { entry, formula, needs } = top;
-      const { waitsFor } = entry;
-      const stillWaits = waitsFor && !this.find(waitsFor.word, waitsFor.formula);
-      const missing = this.complete ? undefined : stillWaits ? waitsFor : this.missingFrom(formula);
+    while (path.length > 0) {
+      const { entry, formula, needs } = path[path.length - 1];
+      const missing = this.complete ? undefined : this.blockerOf(entry, formula);
       if (missing) {
         for (const waiting of path) waiting.entry.waitsFor = missing;
         return missing;
       }
       const need = needs.pop();
       if (!need) {
-        if (entry.formula) entry.value = this.problems.attempt(entry.place, () => this.evaluate(formula));
-        entry.formula = undefined;
+        if (entry.pending) entry.value = this.problems.attempt(entry.place, () => this.evaluate(formula));
+        entry.pending = undefined;
         path.pop();
-      } else if (need.formula && entered.has(need)) {
+      } else if (need.pending && entered.has(need)) {
         this.problems.error(need.place, `${quote(need.name)} is defined in terms of itself`);
-        need.formula = undefined;
-      } else if (need.formula) {
+        need.pending = undefined;
+      } else if (need.pending) {
         entered.add(need);
-        path.push(visit(need, need.formula));
+        path.push(visit(need, need.pending));
       }
     }
     return undefined;
+  }
+
+  private blockerOf({ waitsFor }: SymbolEntry, formula: Formula): Missing | undefined {
+    return waitsFor && !this.find(waitsFor.word, waitsFor.formula) ? waitsFor : this.missingFrom(formula);
   }
 
   explainUndefined({ word, formula }: Missing): string {

@@ -1,4 +1,4 @@
-/** The shape of a CYASM line, `label: MNEMONIC operand, operand ; comment`, and of its tokens. */
+/** Splits a source line, `label: MNEMONIC operand, operand ; comment`, into its tokens and fields. */
 import { LineError } from '../problems.js';
 import { quote } from '../../common/text.js';
 
@@ -21,7 +21,7 @@ export interface Statement {
   readonly tooLong: boolean;
 }
 
-/** CYASM allows 255 in a whole line. This bound, on what precedes the comment, stops a macro's arguments snowballing. */
+/** The limit on a line before its comment, which stops a recursive macro's arguments from growing without end. */
 export const MAX_STATEMENT_CHARACTERS = 1024;
 
 const TOKEN = /;|\/\/|[\w.#]+|"(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?|\S/gsu;
@@ -30,7 +30,7 @@ export function isWord(text: string): boolean {
   return /^[\w.#]/.test(text);
 }
 
-/** Never fails, since a line that is skipped or kept for a macro need not make sense. */
+/** Never throws, since a line that is skipped or stored in a macro need not be valid. */
 export function parseStatement(text: string): Statement {
   const tokens: Token[] = [];
   let tooLong = text.length > MAX_STATEMENT_CHARACTERS && text.trimEnd().length > MAX_STATEMENT_CHARACTERS;
@@ -53,7 +53,7 @@ export function parseStatement(text: string): Statement {
   return { tokens, label, name, keyword: name.toUpperCase(), operands, tooLong };
 }
 
-/** The operand as it was written, but for the kind of white space. */
+/** The operand as it was written, with any white space turned into spaces. */
 export function textOf(operand: Operand): string {
   return operand.reduce((text, token) => text.padEnd(token.column - operand[0].column) + token.text, '');
 }

@@ -1,12 +1,13 @@
 /**
- * Names the files that get mistaken for an image. Any bytes make a raw image, so each mark here is four bytes or more,
- * or is borne out by the rest of the file. The usual detectors go by as little as two.
+ * Identifies files that a user may give by mistake for an image, so that the error can say what the file is. Any bytes
+ * are a valid raw image, so each signature here has at least four bytes or is confirmed by the rest of the file. File
+ * type libraries match on as few as two bytes, and would refuse real images.
  */
 import { gunzipSync } from 'node:zlib';
 
 export interface Foreign {
   readonly what: string;
-  /** How to come by something that can be read. */
+  /** Advice on how to get a file that m8hub can read. */
   readonly cure?: string;
 }
 
@@ -14,8 +15,8 @@ export const UNPACK = 'unpack it';
 const SREC_CAT = 'convert it with srec_cat';
 const CONVERT = 'convert it with objcopy -O ihex';
 
-/** Each is at the file's start, in Latin-1. */
-const MARKS: readonly (readonly [what: string, marks: readonly string[], cure?: string])[] = [
+/** The signatures at the start of a file, as Latin-1 strings. */
+const SIGNATURES: readonly (readonly [what: string, signatures: readonly string[], cure?: string])[] = [
   ['an ELF file', ['\x7fELF\x01', '\x7fELF\x02'], CONVERT],
   ['a Mach-O program', ['\xce\xfa\xed\xfe', '\xcf\xfa\xed\xfe']],
   ['a WebAssembly module', ['\0asm\x01\0\0\0']],
@@ -40,18 +41,18 @@ const MARKS: readonly (readonly [what: string, marks: readonly string[], cure?: 
 ];
 
 const STX = '\x02';
-const TAR_MARK_AT = 257;
-const PE_POINTER_AT = 0x3c;
+const TAR_SIGNATURE_OFFSET = 257;
+const PE_POINTER_OFFSET = 0x3c;
 const DOS_PAGE_BYTES = 512;
 
 function isProgram(bytes: Buffer): boolean {
-  if (bytes.length < PE_POINTER_AT + 4 || bytes.toString('latin1', 0, 2) !== 'MZ') return false;
-  const header = bytes.readUInt32LE(PE_POINTER_AT);
+  if (bytes.length < PE_POINTER_OFFSET + 4 || bytes.toString('latin1', 0, 2) !== 'MZ') return false;
+  const header = bytes.readUInt32LE(PE_POINTER_OFFSET);
   const dosBytes = (bytes.readUInt16LE(4) - 1) * DOS_PAGE_BYTES + (bytes.readUInt16LE(2) || DOS_PAGE_BYTES);
   return bytes.toString('latin1', header, header + 4) === 'PE\0\0' || dosBytes === bytes.length;
 }
 
-/** A download that was cut short is still one. */
+/** A truncated gzip file counts too. Only invalid compressed data rules gzip out. */
 function isGzip(bytes: Buffer): boolean {
   if (bytes.toString('hex', 0, 3) !== '1f8b08') return false;
   try {
@@ -63,22 +64,24 @@ function isGzip(bytes: Buffer): boolean {
 }
 
 export function foreignBinary(bytes: Buffer): Foreign | undefined {
-  const start = bytes.toString('latin1', 0, TAR_MARK_AT + 8);
-  if (['ustar\x0000', 'ustar  \0'].includes(start.slice(TAR_MARK_AT))) return { what: 'a tar archive', cure: UNPACK };
+  const start = bytes.toString('latin1', 0, TAR_SIGNATURE_OFFSET + 8);
+  if (['ustar\x0000', 'ustar  \0'].includes(start.slice(TAR_SIGNATURE_OFFSET)))
+    return { what: 'a tar archive', cure: UNPACK };
   if (start.startsWith('07070') && bytes.includes('TRAILER!!!')) return { what: 'a cpio archive', cure: UNPACK };
   if (start.startsWith('\n\r\r\n') && start.startsWith('M<+\x1a', 8)) return { what: 'a packet capture' };
   if (start[0] === STX && /^\s*(\$A\w+,\s*)?([0-9A-F]{2}[ %',\n]){4}/.test(start.slice(1)))
     return { what: 'ASCII-Hex text', cure: SREC_CAT };
   if (isGzip(bytes)) return { what: 'a gzip file', cure: UNPACK };
   if (isProgram(bytes)) return { what: 'a Windows (PE) or DOS program' };
-  const [what, , cure] = MARKS.find(([, marks]) => marks.some((mark) => start.startsWith(mark))) ?? [];
+  const [what, , cure] =
+    SIGNATURES.find(([, signatures]) => signatures.some((signature) => start.startsWith(signature))) ?? [];
   return what === undefined ? undefined : { what, cure };
 }
 
-/** Enough to tell a text by, and little enough to keep every pattern quick. */
+/** Only this much of a text is examined, which keeps every pattern quick. */
 const SAMPLE_CHARACTERS = 4096;
 
-/** The first that fits is taken. None fits a name or a serial number, which an EEPROM may well hold. */
+/** The first match wins. No pattern may match a plain name or serial number, since an EEPROM file may hold those. */
 const PATTERNS: readonly (readonly [what: string, pattern: RegExp, cure?: string])[] = [
   ['a listing', /^(m8hub assembler\s|[0-9A-F]{4}( [0-9A-F]{2}){1,2} +\[\d\d\] )/m, 'name the image or the source'],
   ['a Git LFS pointer', /^version https:\/\/git-lfs/, 'fetch the file with git lfs pull'],

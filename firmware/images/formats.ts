@@ -1,4 +1,4 @@
-/** The image file formats, and the extensions that stand for them. */
+/** The image file formats and their file extensions. */
 import { extname } from 'node:path';
 import { decodeText } from '../../common/text.js';
 import { fitToProm } from './image.js';
@@ -8,7 +8,7 @@ import { formatSRecords, parseSRecords } from './s-record.js';
 
 export interface ImageFormat {
   readonly extensions: readonly string[];
-  /** Throws FirmwareError, which calls the file `name`. */
+  /** Throws a FirmwareError if the contents are invalid. `name` is the file's name for that message. */
   decode(contents: Buffer, name: string): Uint8Array;
   /** `fill` is the value of unused PROM, for a format that rounds the image up. */
   encode(image: Uint8Array, fill: number): Buffer;
@@ -31,7 +31,7 @@ export const S_RECORDS = textFormat(['.s19', '.s28', '.s37', '.srec', '.mot'], p
 export const ROM = textFormat(['.rom'], parseRom, formatRom);
 export const RAW: ImageFormat = { extensions: ['.bin'], decode: fitToProm, encode: (image) => Buffer.from(image) };
 
-/** In lower case. A file that was set aside has the one that it had before. */
+/** The extension in lower case, ignoring the `.old` or `.old.N` that m8hub adds when it keeps a backup of a file. */
 export function extensionOf(path: string): string {
   return extname(path.replace(/\.old(\.\d+)?$/, '')).toLowerCase();
 }

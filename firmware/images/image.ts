@@ -1,4 +1,4 @@
-/** The rules that an image obeys whatever file it came from. */
+/** The PROM size check and the byte helpers that all image formats share. */
 import { hexDigits } from '../../common/hex.js';
 import { PROM_SIZE, PROM_USABLE } from '../../chip/opcodes.js';
 import { FirmwareError } from '../firmware.js';
@@ -8,13 +8,16 @@ export function tooLarge(lastAddress: number): string {
   return `the image is too large: it reaches ${hexDigits(lastAddress, 4)}h, and the PROM ends at ${hexDigits(PROM_USABLE - 1, 4)}h`;
 }
 
-/** The part of `bytes` that the PROM holds. A dump of the whole chip passes if its factory-test bytes are blank (Q3). */
+/**
+ * Returns the bytes that fit the usable PROM. A dump of the whole chip is accepted if its last 32 bytes, which are
+ * reserved for factory tests, are blank (Q3 in docs/chip.md).
+ */
 export function fitToProm(bytes: Uint8Array, name: string): Uint8Array {
   const excess = bytes.subarray(PROM_USABLE);
   if (bytes.length > PROM_SIZE || ![0x00, 0xff].some((blank) => excess.every((byte) => byte === blank))) {
     throw new FirmwareError(`${printable(name)}: ${tooLarge(bytes.length - 1)}`);
   }
-  // A copy, since a Buffer's pool would travel with it between threads.
+  // Copy the bytes, since posting a Buffer to another thread would send Node's whole buffer pool with it.
   return new Uint8Array(bytes.subarray(0, PROM_USABLE));
 }
 

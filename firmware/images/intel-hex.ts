@@ -1,9 +1,9 @@
-/** Intel HEX: written as CYASM writes it, read from any tool, with the line of each fault. */
+/** Writes Intel HEX as CYASM does, and reads it from any tool. Each error gives its line number. */
 import { hexDigits } from '../../common/hex.js';
 import { LineError } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { hexBytes, rowsOf, sumOf } from './image.js';
-import { checkLength, checkSum, type Entry, readRecords } from './records.js';
+import { checkLength, checkSum, type ParsedRecord, readRecords } from './records.js';
 
 const DATA = 0;
 const END = 1;
@@ -11,8 +11,8 @@ const SEGMENT = 2;
 const LINEAR = 4;
 /** The length that each record type must have. Types 3 and 5 give a start address, which the M8 has no use for. */
 const LENGTHS: readonly (number | undefined)[] = [undefined, 0, 2, 4, 2, 4];
-/** Length, two of address, type and checksum. */
-const FRAME_BYTES = 5;
+/** The bytes of a record besides its data: the length, two address bytes, the type and the checksum. */
+const OVERHEAD_BYTES = 5;
 const ROW_BYTES = 32;
 
 function formatRecord(type: number, address: number, data: number[]): string {
@@ -34,7 +34,7 @@ function parseRecord(text: string): { type: number; offset: number; data: Buffer
     );
   }
   const bytes = Buffer.from(text.slice(1), 'hex');
-  checkLength(text.length - 1, 2 * ((bytes.at(0) ?? 0) + FRAME_BYTES));
+  checkLength(text.length - 1, 2 * ((bytes.at(0) ?? 0) + OVERHEAD_BYTES));
   checkSum(bytes[bytes.length - 1], -sumOf(bytes.subarray(0, -1)) & 0xff);
   const [length, , , type] = bytes;
   if (type !== DATA && LENGTHS[type] !== length) {
@@ -45,7 +45,7 @@ function parseRecord(text: string): { type: number; offset: number; data: Buffer
 
 export function parseIntelHex(text: string, file: string): Uint8Array {
   let base = 0;
-  function read(record: string): Entry {
+  function read(record: string): ParsedRecord {
     const { type, offset, data } = parseRecord(record);
     if (type === SEGMENT) base = data.readUInt16BE() * 0x10;
     if (type === LINEAR) base = data.readUInt16BE() * 0x10000;

@@ -1,4 +1,4 @@
-/** Tells a file by its content. Its name decides only what the content leaves open. */
+/** Detects a file's image format from its content. The file name is used only when the content is ambiguous. */
 import { FirmwareError } from '../firmware.js';
 import { decodeText, printable, splitLines } from '../../common/text.js';
 import { type Foreign, foreignBinary, foreignText } from './foreign.js';
@@ -6,31 +6,39 @@ import { extensionOf, type ImageFormat, imageFormatOf, INTEL_HEX, RAW, ROM, S_RE
 import { recordsOf } from './records.js';
 import { isSRecord } from './s-record.js';
 
-/** After a file's name, this has its bytes taken as they are. */
+/** A path with this suffix is read as raw bytes, whatever the file contains. */
 export const RAW_SUFFIX = ':raw';
 
-/** Data, unlike code, may be raw under any name, and may be words. */
+/**
+ * Checks a file that should be source, and returns its format if it is an image instead. Throws a FirmwareError if it
+ * is another known kind of file.
+ */
 export type Use = 'code' | 'data';
 
 const INTEL_RECORD = /^:[0-9a-f]{10,}$/i;
 const LIKE_S_RECORD = /^S\d[0-9a-f]{8,}$/i;
-/** A few bytes of code may happen to spell something. */
-const SHORTEST_PROSE = 8;
-const FEWEST_ROM_BYTES = 2;
+/** Shorter text is not refused, since a few bytes of code may be printable by chance. */
+const MIN_TEXT_CHARACTERS = 8;
+const MIN_ROM_BYTES = 2;
 
 export function isSourceName(path: string): boolean {
   return ['.asm', '.s'].includes(extensionOf(path));
 }
 
-/** Code is not: a jump's opcode is a control character, and so are most small operands, and 00h. */
+/** Machine code fails this test, since jump opcodes, small operands and 00h all decode as control characters. */
 function isText(text: string): boolean {
-  const share = (pattern: RegExp): number => 1 - text.replace(pattern, '').length / text.length;
+  const fraction = (pattern: RegExp): number => 1 - text.replace(pattern, '').length / text.length;
   const isFill = text.replaceAll(text[0], '') === '';
-  // Windows has its quotes and dashes among the upper control characters.
-  return !isFill && share(/[^\P{Cc}\s\x80-\x9f]/gu) === 0 && share(/[\x80-\x9f]/g) < 0.02 && share(/[\s -~]/g) > 0.6;
+  // A few characters from 80h to 9Fh are allowed, since Windows-1252 has its quotes and dashes there.
+  return (
+    !isFill && fraction(/[^\P{Cc}\s\x80-\x9f]/gu) === 0 && fraction(/[\x80-\x9f]/g) < 0.02 && fraction(/[\s -~]/g) > 0.6
+  );
 }
 
-/** The format whose records these are. Only in a text may they follow something else, which is then an error. */
+/**
+ * Detects Intel HEX or S-records from the first record. With `anywhere`, a record on any line counts, and the parser
+ * then reports the lines before it as errors.
+ */
 function recordFormat(text: string, anywhere: boolean): ImageFormat | undefined {
   const records = recordsOf(text).filter(Boolean);
   const startsSRecords = (record: string, at: number): boolean =>
@@ -44,7 +52,7 @@ function recordFormat(text: string, anywhere: boolean): ImageFormat | undefined 
 
 function isRom(text: string): boolean {
   const words = text.match(/\S+/g) ?? [];
-  return words.length >= FEWEST_ROM_BYTES && words.every((word) => /^[0-9a-f]{2}$/i.test(word));
+  return words.length >= MIN_ROM_BYTES && words.every((word) => /^[0-9a-f]{2}$/i.test(word));
 }
 
 function refuse(path: string, { what, cure }: Foreign): never {
@@ -61,18 +69,18 @@ export function imageInSource(contents: Buffer, path: string): ImageFormat | und
   const text = decodeText(contents);
   const foreign = foreignBinary(contents);
   if (foreign) throw new FirmwareError(printable(`${path}: this is ${foreign.what}, not source`));
-  // `DB 10` is both a line of source and two bytes.
+  // `DB 10` is both a line of source and a .rom file of two bytes. Treat it as source.
   return recordFormat(text, false) ?? (isRom(text) && !/^[ \t]*db\b/i.test(text.trimStart()) ? ROM : undefined);
 }
 
-/** Throws FirmwareError for a file that is no image. */
+/** Returns the file's image format, or throws a FirmwareError that says what the file is instead. */
 export function recognise(contents: Buffer, path: string, use: Use): ImageFormat {
   const binary = foreignBinary(contents);
   if (binary) return refuseKind(path, binary);
   const whole = decodeText(contents);
   const lines = splitLines(whole);
   const text = lines.join('\n');
-  // Text that is filled up with 00h is a string in a raw image.
+  // Text that is padded with 00h is really a raw image that holds a string.
   const textual = !whole.endsWith('\0') && isText(text + (whole.endsWith('\n') ? '\n' : ''));
   const format = recordFormat(whole, textual) ?? (textual && isRom(text) ? ROM : undefined);
   if (format) return format;
@@ -81,12 +89,12 @@ export function recognise(contents: Buffer, path: string, use: Use): ImageFormat
 
   const named = imageFormatOf(path);
   if (named && named !== RAW) {
-    // Its parser has the line of the fault.
+    // The file looks like a damaged one of the format that its name gives. Let that parser report the faulty line.
     if (!/[^\P{Cc}\s]/u.test(text) || /^\s*(:|S\d|[0-9a-f]{2} )[0-9a-f]{2}/i.test(text)) return named;
     return refuse(path, { what: 'not text, as its name would have it', cure: 'name it .bin if it is a raw image' });
   }
   if (use === 'data') return RAW;
-  if (textual && text.trim().length >= SHORTEST_PROSE && /\w/.test(text)) {
+  if (textual && text.trim().length >= MIN_TEXT_CHARACTERS && /\w/.test(text)) {
     return refuseKind(path, { what: 'text', cure: 'name it .asm if it is source' });
   }
   return (

@@ -1,21 +1,22 @@
-/** What Intel HEX and S-records share: a record to a line, each with an address and a checksum. */
+/**
+ * The parsing that Intel HEX and S-records share. Both have one record on each line, with an address and a checksum.
+ */
 import { hexDigits } from '../../common/hex.js';
 import { PROM_SIZE } from '../../chip/opcodes.js';
 import { LineError, Problems } from '../problems.js';
 import { splitLines } from '../../common/text.js';
 import { tooLarge } from './image.js';
 
-/** What one record says. */
-export interface Entry {
+export interface ParsedRecord {
   readonly address?: number;
   readonly data?: Uint8Array;
   readonly ends?: boolean;
 }
 
-/** Only what has a mark is a comment, so that a record that has lost its start is never skipped. */
+/** A comment needs an explicit marker, so that a record which has lost its first character is an error, not skipped. */
 const COMMENT = /[;#]|\/[/*]|^[*']/;
 
-/** Each line without its comment, and the blanks or the paper tape's NULs around it. */
+/** Returns the lines without comments, surrounding blanks, or the NULs that tools for paper tape add. */
 export function recordsOf(text: string): string[] {
   return splitLines(text).map((line) => line.replaceAll('\0', ' ').trim().split(COMMENT, 1)[0].trim());
 }
@@ -33,13 +34,13 @@ export function checkSum(checksum: number, expected: number): void {
 }
 
 /**
- * Addresses that no record gives read as 00h, CYASM's default fill. `missing` names what a file lacks that has no end
- * record, if it lacks anything.
+ * Builds an image from the records. Gaps read as 00h, which is CYASM's default fill. If there is no end record,
+ * `missing` is called: it returns the name of the missing record, or undefined if the file is complete without one.
  */
 export function readRecords(
   text: string,
   file: string,
-  read: (record: string) => Entry,
+  read: (record: string) => ParsedRecord,
   missing: () => string | undefined,
 ): Uint8Array {
   const problems = new Problems();
@@ -57,14 +58,16 @@ export function readRecords(
       if (!data?.length) return;
       if (address + data.length > PROM_SIZE) problems.abort(place, tooLarge(address + data.length - 1));
       for (const [at, byte] of data.entries()) {
-        if ((bytes[address + at] ??= byte) !== byte) {
+        bytes[address + at] ??= byte;
+        if (bytes[address + at] !== byte) {
           throw new LineError(`an earlier record gives address ${hexDigits(address + at, 4)}h another value`);
         }
       }
     });
   }
   problems.throwIfFailed();
-  const lack = ended ? undefined : missing();
-  if (lack) problems.abort({ file, line: records.length }, `${lack} is missing; the file was cut short`);
+  const missingRecord = ended ? undefined : missing();
+  if (missingRecord)
+    problems.abort({ file, line: records.length }, `${missingRecord} is missing; the file was cut short`);
   return Uint8Array.from(bytes, (byte) => byte ?? 0);
 }

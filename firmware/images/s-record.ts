@@ -1,14 +1,14 @@
-/** Motorola S-records, as PROM programmers save them: srec_motorola(5). */
+/** Reads and writes Motorola S-records, which PROM programmers often save. See srec_motorola(5) for the format. */
 import { LineError } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { hexBytes, rowsOf, sumOf } from './image.js';
-import { checkLength, checkSum, type Entry, readRecords } from './records.js';
+import { checkLength, checkSum, type ParsedRecord, readRecords } from './records.js';
 
 const HEADER = 0;
 const DATA = [1, 2, 3];
 const COUNTS = [5, 6];
 const ENDS = [7, 8, 9];
-/** By type. There is no S4. */
+/** The size of the address field for each record type. There is no type S4. */
 const ADDRESS_BYTES: readonly (number | undefined)[] = [2, 2, 3, 4, undefined, 2, 3, 4, 3, 2];
 const ROW_BYTES = 32;
 
@@ -35,7 +35,7 @@ function parseRecord(text: string): { type: number; address: number; data: Buffe
   const length = bytes.at(0) ?? 0;
   checkLength(text.length - 2, 2 * (length + 1));
   checkSum(bytes[length], checksumOf(bytes.subarray(0, -1)));
-  // Some tools give a count more bytes than its type has, and an end none.
+  // Some tools write a count record with a wider field than its type specifies, or an end record with no address.
   const size = COUNTS.includes(type) ? Math.min(Math.max(length - 1, 2), 4) : ADDRESS_BYTES[type];
   if (ENDS.includes(type)) return { type, address: 0, data: Buffer.alloc(0) };
   if (size === undefined || length <= size) throw new LineError(`there is no record S${type} of length ${length}`);
@@ -49,12 +49,12 @@ export function isSRecord(text: string): boolean {
   return bytes[0] === bytes.length - 1 && checksumOf(bytes) === 0;
 }
 
-/** A file may close with its count and have no end record, as srec_cat's does if there is no start address. */
+/** A file may end with a count record and no end record. srec_cat writes that when there is no start address. */
 export function parseSRecords(text: string, file: string): Uint8Array {
   let seen = 0;
   let counted = false;
-  function read(record: string): Entry {
-    // A damaged record counts too, so that it is one error and not two.
+  function read(record: string): ParsedRecord {
+    // Count the record before parsing it, so that a damaged one does not cause a second error at the count record.
     if (DATA.includes(Number(record[1]))) seen++;
     const { type, address, data } = parseRecord(record);
     counted = COUNTS.includes(type);

@@ -1,4 +1,4 @@
-/** What CYASM misreads in the text of a line, though the meaning is plain. Each function gives the causes to warn of. */
+/** Finds syntax that m8hub accepts but CYASM misreads. Each exported function returns the warnings for one line. */
 import { expandTabs, quote } from '../../common/text.js';
 import { textOf, type Operand, type Statement } from './syntax.js';
 
@@ -7,8 +7,8 @@ const TAB_COLUMNS = 8;
 
 const isQuoted = (text: string): boolean => /^["']/.test(text);
 
-/** For every line, whether it is assembled or skipped. */
-export function misreadText(text: string): string[] {
+/** Checks any line, whether it is assembled or skipped. */
+export function warningsForText(text: string): string[] {
   const causes = [];
   if (expandTabs(text.slice(0, 2 * MAX_COLUMNS).replaceAll('\r', ''), TAB_COLUMNS).length > MAX_COLUMNS) {
     causes.push(`CYASM cannot read a line of over ${MAX_COLUMNS} columns; split it`);
@@ -17,14 +17,14 @@ export function misreadText(text: string): string[] {
   return causes;
 }
 
-/** CYASM loses a ~ or - that another sign follows, and takes a + sign for an addition. */
+/** CYASM drops a unary ~ or - that is followed by another sign, and reads a unary + as an addition. */
 function hasStackedSigns(operand: Operand): boolean {
   const outline = operand.map(({ text }) => (/^[-+~*/&^|([]$/.test(text) ? text : 'v')).join('');
   return /(?:(?<!v)-|~)[-+~]|[-*/&^|]\+/.test(outline);
 }
 
-/** For an instruction or a directive that is assembled. */
-export function misreadOperands({ keyword, operands }: Statement): string[] {
+/** Checks an instruction or a directive that is assembled. */
+export function warningsForOperands({ keyword, operands }: Statement): string[] {
   const causes = [];
   if (keyword !== 'INCLUDE' && operands.flat().some(({ text }) => isQuoted(text) && text.includes('\t'))) {
     causes.push('CYASM turns a tab between quotes into spaces; write DB 9');
@@ -35,15 +35,15 @@ export function misreadOperands({ keyword, operands }: Statement): string[] {
   return causes;
 }
 
-export function misreadArguments({ operands }: Statement): string[] {
+export function warningsForArguments({ operands }: Statement): string[] {
   return operands
     .flat()
     .filter(({ text }) => isQuoted(text) && /[,;\\]/.test(text))
     .map(({ text }) => `CYASM cuts a macro's argument at , ; or \\ even between quotes, as in ${quote(text)}`);
 }
 
-/** For a line of a macro's body, as it is written. */
-export function misreadBody({ tokens, label, name }: Statement, parameters: readonly string[]): string[] {
+/** Checks a line of a macro's body, before its parameters are replaced. */
+export function warningsForBody({ tokens, label, name }: Statement, parameters: readonly string[]): string[] {
   const causes = [];
   if (tokens.some(({ text }) => text.startsWith('"'))) {
     causes.push("CYASM garbles a string in a macro's body; pass it as an argument");

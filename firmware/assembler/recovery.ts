@@ -1,4 +1,4 @@
-/** Slips that CYASM lets pass. Each is put right as CYASM reads it, with a warning, before the line is obeyed. */
+/** Error recovery for the mistakes that CYASM accepts. Each is corrected to what CYASM would read, with a warning. */
 import { quote } from '../../common/text.js';
 import { isMnemonic } from './instructions.js';
 import { isClosed, isWord, parseStatement, textOf, type Operand, type Statement, type Token } from './syntax.js';
@@ -13,13 +13,13 @@ const READS = new Map<string, 'nothing' | 'token' | 'operand'>([
 ]);
 
 const tokensOf = (text: string): Operand => parseStatement(text).tokens;
-const count = (operand: Operand, wanted: string): number => operand.filter(({ text }) => text === wanted).length;
+const count = (operand: Operand, token: string): number => operand.filter(({ text }) => text === token).length;
 
 function dropSurplus({ keyword, tokens, label, operands }: Statement, warn: Warn): readonly Operand[] {
   const reads = READS.get(keyword);
   const first = operands.at(0) ?? [];
   if (!reads || (reads !== 'nothing' && first.length === 0)) return operands;
-  // Such a line is refused further on, for its first token.
+  // The first token is neither a name nor a string, which is reported as an error later.
   if (reads === 'token' && !isWord(first[0].text) && !first[0].text.startsWith('"')) return operands;
   const kept = first.slice(0, { nothing: 0, token: 1, operand: first.length }[reads]);
   const surplus = tokens.slice((label === undefined ? 1 : 3) + kept.length);
@@ -27,7 +27,7 @@ function dropSurplus({ keyword, tokens, label, operands }: Statement, warn: Warn
   return kept.length > 0 ? [kept] : [];
 }
 
-function close(operand: Operand, warn: Warn): Operand {
+function closeDelimiters(operand: Operand, warn: Warn): Operand {
   const last: Token | undefined = operand.at(-1);
   if (operand[0]?.text.startsWith('"') && !isClosed(operand[0].text)) {
     warn('the closing " is missing; as in CYASM, the string runs to the end of the line');
@@ -41,7 +41,7 @@ function close(operand: Operand, warn: Warn): Operand {
   return [...operand.slice(0, operand.length - bracket.length), ...added, ...bracket];
 }
 
-function mendInstruction(statement: Statement, warn: Warn): Statement {
+function recoverInstruction(statement: Statement, warn: Warn): Statement {
   const { keyword, operands } = statement;
   const shape = operands.map((operand) => operand.map(({ text }) => text.toUpperCase()).join('')).join();
   if (keyword === 'SWAP' && shape === 'A,PSP') {
@@ -56,8 +56,12 @@ function mendInstruction(statement: Statement, warn: Warn): Statement {
   return statement;
 }
 
-/** Takes an instruction or a directive other than MACRO. A macro's arguments are text, and are left alone. */
-export function mend(statement: Statement, warn: Warn): Statement {
-  const operands = dropSurplus(statement, warn).map((operand) => close(operand, warn));
-  return isMnemonic(statement.keyword) ? mendInstruction({ ...statement, operands }, warn) : { ...statement, operands };
+/**
+ * Corrects an instruction or a directive. It must not be given a MACRO line or a macro call, whose operands are text.
+ */
+export function recover(statement: Statement, warn: Warn): Statement {
+  const operands = dropSurplus(statement, warn).map((operand) => closeDelimiters(operand, warn));
+  return isMnemonic(statement.keyword)
+    ? recoverInstruction({ ...statement, operands }, warn)
+    : { ...statement, operands };
 }
