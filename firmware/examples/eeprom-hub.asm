@@ -1,6 +1,6 @@
-; A hub that takes its vendor, product and strings from a 24C02 on the I2C pins;
-; identity.asm shows the layout. With no EEPROM, or a blank or damaged one, it is
-; 1209:0006.
+; A hub that reads its vendor id, product id and strings from a 24C02 EEPROM on the I2C
+; pins. identity.asm shows the layout. If the EEPROM is missing, blank or damaged, the hub
+; uses fallback_identity and is 1209:0006.
 ;
 ; The EEPROM is read once, before interrupts are on. A bus reset that comes
 ; meanwhile stays latched until then, and the longest identity takes under 8 ms,
@@ -23,7 +23,7 @@ product_name:   EQU maker_name + 2 + 2 * 16
 serial_number:  EQU product_name + 2 + 2 * 24
 names_end:      EQU serial_number + 2 + 2 * 8
 
-failed:         EQU names_end           ; other than 0 once the EEPROM is given up
+failed:         EQU names_end           ; not 0 once reading the EEPROM has failed
 prom_offset:    EQU names_end + 1       ; the next byte of fallback_identity
 string_start:   EQU names_end + 2
 string_limit:   EQU names_end + 3
@@ -72,8 +72,8 @@ power_on_hook:
         mov     A, 0
         mov     [prom_offset], A
 
-; Fills in the descriptors from next_byte, and sets `failed` if they make no sense.
-; All from here on destroy A and X, unless they say otherwise.
+; Fills in the descriptors from next_byte, and sets `failed` if the data is invalid. This
+; routine and those below destroy A and X, unless their comments say otherwise.
 read_identity:
         mov     X, device + ID_OFFSET
         call    read_id
@@ -88,7 +88,7 @@ read_identity:
         mov     X, serial_number
         mov     A, names_end
 
-; Makes a string descriptor at X that ends at address A at the latest.
+; Reads a string into a descriptor at X. A is the address after the room for it.
 read_string:
         mov     [string_limit], A
         mov     A, X
@@ -120,7 +120,7 @@ read_string:
         jz      fail
 done:   ret
 
-; Reads a word to X, and then its complement.
+; Reads a word into RAM at X, and checks it against the complement that follows it.
 read_id:
         call    next_byte
         mov     [X + 0], A
@@ -136,7 +136,8 @@ fail:   mov     A, 1
         mov     [failed], A
         ret
 
-; Returns in A the next byte of the EEPROM or, once that has failed, of PROM. Keeps X.
+; Returns in A the next byte of the EEPROM, or of fallback_identity once `failed` is set.
+; Keeps X.
 next_byte:
         mov     A, [failed]
         cmp     A, 0
@@ -168,7 +169,7 @@ open_eeprom:
         jnz     fail
         ret
 
-; Refuses the last byte, sends STOP, and gives the pins back.
+; NAKs the last byte, sends STOP, and returns the pins to GPIO use.
 close_eeprom:
         mov     A, I2C_ENABLE | I2C_CONTINUE
         call    run_i2c
@@ -176,8 +177,8 @@ close_eeprom:
         iowr    I2C_CONTROL
         ret
 
-; Writes A to the control register, and returns the status once that is carried
-; out. A byte takes 0.1 ms; a bus that is stuck fails after 0.5 ms. Keeps X.
+; Writes A to the I2C control register, waits for the operation, and returns the status in
+; A. A byte takes 0.1 ms, and a stuck bus fails after 0.5 ms. Keeps X.
 run_i2c:
         iowr    I2C_CONTROL
         iowr    WATCHDOG

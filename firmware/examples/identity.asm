@@ -1,11 +1,11 @@
-; What the EEPROM of eeprom-hub.asm holds:
+; The contents of the EEPROM for eeprom-hub.asm. Run the two together with:
 ;
 ;   m8hub serve --firmware eeprom-hub.asm --eeprom identity.asm
 
 VENDOR:         EQU 1209h
 PRODUCT:        EQU 0007h
 
-        DWL     VENDOR, ~VENDOR         ; the complements tell an identity from noise
+        DWL     VENDOR, ~VENDOR         ; each complement checks the id before it
         DWL     PRODUCT, ~PRODUCT
 
 ; Each string is printable ASCII, and ends with a 0.

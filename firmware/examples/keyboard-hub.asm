@@ -21,12 +21,12 @@ DEBOUNCE_TICKS: EQU 5
 
 keys:           EQU FREE_RAM            ; a 1 for each pin whose key is down, debounced
 last_sample:    EQU FREE_RAM + 1        ; the same, as the last tick saw it
-ticks_left:     EQU FREE_RAM + 2        ; until that is believed
+ticks_left:     EQU FREE_RAM + 2        ; ticks until that sample counts as stable
 report_due:     EQU FREE_RAM + 3
 protocol:       EQU FREE_RAM + 4
 idle_rate:      EQU FREE_RAM + 5        ; repeat the report this often, in units of 4 ms; 0 is never
-idle_time:      EQU FREE_RAM + 6        ; since the last report, in those units
-idle_fraction:  EQU FREE_RAM + 7        ; and in 256ths of one
+idle_time:      EQU FREE_RAM + 6        ; time since the last report, in units of 4 ms
+idle_fraction:  EQU FREE_RAM + 7        ; the fraction of that time, in 256ths of a unit
 
 hub_device:     DEVICE CLASS_HUB, 1209h, 0004h, 1, 2, 0
 keyboard_device: DEVICE 0, 1209h, 0005h, 1, 2, 0
@@ -127,7 +127,7 @@ function_report:
         jmp     offer_report
 .done:  ret
 
-; Every reset leaves the keyboard unconfigured for some ticks. A is 0.
+; Runs on each tick while unconfigured, and so after every reset. A must be 0.
 reset_keyboard:
         mov     [keys], A
         mov     [last_sample], A
@@ -149,14 +149,14 @@ count_idle_time:
         mov     [idle_time], A
 .compare:
         mov     A, [idle_rate]
-        dec     A                       ; makes 0 a time that never passes
+        dec     A                       ; a rate of 0 becomes 255, which is never exceeded
         cmp     A, [idle_time]
         jnc     .done
         inc     A
         mov     [report_due], A
 .done:  ret
 
-; Believes the pins once they have been steady for a while. Destroys A and X.
+; Updates `keys` once the pins have been steady for DEBOUNCE_TICKS. Destroys A and X.
 scan_keys:
         iord    P1_DATA
         cpl     A

@@ -1,5 +1,5 @@
-; What the hub says about itself. Lengths follow from the labels, so text may
-; grow and shrink freely. DWL writes a word in USB's order, low byte first.
+; The built-in hub's descriptors. Lengths are computed from the labels, so a string can be
+; edited freely. DWL writes a word in USB's order, low byte first.
 
 VENDOR_ID:      EQU 1209h
 PRODUCT_ID:     EQU 0001h
@@ -33,7 +33,8 @@ product_string:
         DSU     "CY7C65113C USB hub"
 .end:
 
-; What GET_DESCRIPTOR can find: whose it is, its type, its index, its address.
+; The table that GET_DESCRIPTOR searches: each descriptor's owner, type, index and
+; address.
 directory:
         DESCRIPTOR HUB, TYPE_DEVICE, 0, device_descriptor
         DESCRIPTOR HUB, TYPE_CONFIGURATION, 0, configuration_descriptor

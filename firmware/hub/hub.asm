@@ -1,5 +1,5 @@
-; A four-port USB 1.1 hub for the CY7C65113C. What makes it this hub is in
-; descriptors.asm; the code, which other firmware can share, is in ../lib.
+; The built-in firmware: a four-port USB 1.1 hub for the CY7C65113C. Its ids and strings
+; are in descriptors.asm. Its code is the library in ../lib, which other firmware shares.
 
         CPU     65113
 

@@ -1,16 +1,16 @@
-; For NO_HUB: the function of function.asm is the whole device, and the chip's
-; downstream ports stay disabled. What is left to do here is its suspend.
+; Included with NO_HUB, where the function (function.asm) is the whole device and the
+; chip's downstream ports stay disabled. This file adds suspend and remote wake-up.
 
         INCLUDE "function.asm"
 
-; Returns NZ if the function wants the host woken. Destroys A.
+; Returns NZ if the function has requested a remote wake-up. Destroys A.
 has_news:
         mov     A, [wake_wanted]
         cmp     A, 0
         ret
 
-; From the main loop: stops the clock until the bus or a pin wakes the chip,
-; unless there is a wake-up to signal. Destroys A.
+; Called from the main loop. Stops the clock until the bus or a pin wakes the chip, unless
+; a remote wake-up is pending. Destroys A.
 suspend:
         di
         mov     A, 0
@@ -31,8 +31,8 @@ suspend:
         ei
         ret
 
-; For the function to call when it has news: if the host allows it, resumes a
-; bus that is suspended. Destroys A.
+; The function calls this to wake a suspended host. It does nothing unless the host has
+; set DEVICE_REMOTE_WAKEUP. Destroys A.
 wake_from_function:
         mov     A, [remote_wakeup + FUNCTION]
         or      [wake_wanted], A

@@ -1,13 +1,12 @@
-; What a firmware includes first: the names, and the interrupt vectors.
-; Its descriptors follow, and then code.asm.
+; A program includes this file first. It defines the library's names and the interrupt
+; vectors. The program's descriptors follow it, and then code.asm.
 ;
-; These symbols, if defined beforehand, change what is built, as do the
-; constants of options.inc:
+; A program may DEFINE these symbols first, and set the constants in options.inc:
 ;   COMPOUND          a function, on address A and behind port 5 (embedded.asm)
 ;   NO_HUB            a function alone, on the upstream port (alone.asm)
 ;   OUT_ENDPOINT      the function has an endpoint 2, OUT (out.asm)
 ;   CONTROL_WRITES    the function takes requests with an OUT data stage (write.asm)
-;   RAM_DESCRIPTORS   the directory may name IN_RAM + address (reply.asm)
+;   RAM_DESCRIPTORS   descriptors and replies may be at IN_RAM + address (reply.asm)
 ;   POWER_ON_HOOK     power_on_hook is called before USB starts (main.asm)
 
         INCLUDE "registers.inc"

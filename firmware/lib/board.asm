@@ -1,5 +1,6 @@
-; The usual wiring. P0.0 to P0.3 switch the power of ports 1 to 4, and P0.4 to
-; P0.7 sense their over-current, all active low. In A, bit 0 stands for port 1.
+; Port power and over-current for the default wiring: P0.0 to P0.3 switch the power of
+; ports 1 to 4, and P0.4 to P0.7 sense their over-current, all active low. A set of ports
+; is passed in A as a mask, with bit 0 for port 1.
 
 P1_PINS:                EQU 00000111b
 

@@ -1,5 +1,5 @@
-; The hub class requests (USB 1.1, 11.16.2). X is HUB on entry, and must be so
-; again for the answer; in between it is the port, counted from 0.
+; The hub class requests (USB 1.1, 11.16.2). X is HUB on entry, and must be HUB again when
+; the answer is sent. In between, X holds the port number, counted from 0.
 
 class_request:
         mov     A, [bmRequestType]
@@ -21,7 +21,7 @@ class_request:
         or      A, [wValueHigh]         ; GET_STATUS is 0
         jnz     stall
 
-; The supply is always good, and over-current is reported by port.
+; Local power is always good and over-current is reported per port, so wHubStatus is 0.
 get_hub_status:
         mov     [B0_FIFO], A
         mov     [B0_FIFO + 1], A
@@ -36,7 +36,7 @@ reply_status:
 
 get_hub_descriptor:
         mov     A, [wValueHigh]
-        cmp     A, 0                    ; as hosts written for USB 1.0 ask
+        cmp     A, 0                    ; USB 1.0 hosts ask for type 0
         jz      .send
         cmp     A, TYPE_HUB
         jnz     stall
@@ -68,7 +68,7 @@ write_hub:
         and     [hub_change], A
         jmp     accept_change
 
-; Takes the port from wIndex into X, or refuses the request. Destroys A.
+; Loads X with the port in wIndex, or stalls if there is no such port. Destroys A.
 MACRO TAKE_PORT
         mov     A, [wValueHigh]
         or      A, [wIndexHigh]
@@ -163,8 +163,8 @@ accept:
         mov     X, HUB
         jmp     acknowledge
 
-; A is a feature that needs no action. Those that only report a port's state
-; are accepted, and those that do not exist are refused.
+; Handles the feature in A, which needs no action. A feature that only reports a port's
+; state is accepted, and one that does not exist is stalled.
 ignore_port_feature:
         cmp     A, PORT_RESET + 1
         jc      accept
@@ -177,7 +177,7 @@ refuse:
 all_but_bit:
         DB      ~01h, ~02h, ~04h, ~08h, ~10h
 
-; Shifts into X a bit that says whether a variable is other than 0. Destroys A.
+; Shifts a 1 into X if the variable is not 0, and otherwise a 0. Destroys A.
 MACRO SHIFT_IN variable
         mov     A, 0
         cmp     A, [variable]
@@ -186,7 +186,8 @@ MACRO SHIFT_IN variable
         mov     X, A
 ENDM
 
-; To be called whenever a change bit may have moved. Destroys A and X.
+; Rebuilds change_bitmap and updates the status change endpoint. Call it whenever a change
+; bit may have been set or cleared. Destroys A and X.
 publish_changes:
         mov     X, 0
     IFDEF COMPOUND

@@ -1,4 +1,5 @@
-; The shared code. A firmware includes it after its descriptors.
+; Includes the library's code, as the options select it. A program includes this file
+; after its descriptors.
 
         ORG     DESCRIPTOR_LIMIT        ; an error here means that the descriptors are too long
 

@@ -1,12 +1,13 @@
 ; Endpoint 0: takes setup packets and steps through a control transfer's stages
 ; (USB 1.1, 8.5.2). X is the device, HUB or FUNCTION, throughout.
 ;
-; A request's handler ends by jumping, with that X, to acknowledge, to stall or
-; to a routine of reply.asm or write.asm. The host is NAKed until then.
+; A request's handler ends by jumping, with the device in X, to acknowledge, to stall, or
+; to a routine in reply.asm or write.asm. The host is NAKed until then.
 ;
-; A new SETUP may arrive at any moment and must not get the old one's answer.
-; The chip sees to that, by dropping writes to the endpoint until its registers
-; have been read. So nothing reads them between take_setup's check and the answer.
+; A new SETUP may arrive at any moment, and must not get the previous request's answer.
+; The chip prevents that: after a SETUP it ignores writes to the endpoint until its
+; registers have been read. So no code may read them between the check in take_setup and
+; the answer.
 
     IFNDEF NO_HUB
 hub_control_interrupt:
@@ -20,7 +21,7 @@ control_interrupt:
         pop     A
         reti
 
-; Destroys A and X.
+; Handles an interrupt from endpoint 0. Destroys A and X.
 serve_control:
         USB_READ B0_MODE
         asl     A                       ; GOT_SETUP
@@ -64,7 +65,7 @@ MACRO COPY_SETUP_BYTE offset
 ENDM
 
 take_setup:
-        mov     A, STAGE_DONE           ; whatever transfer was under way
+        mov     A, STAGE_DONE           ; abandon any transfer in progress
         mov     [X + control_stage], A
         USB_READ B0_COUNT
         mov     [scratch], A
@@ -80,7 +81,7 @@ take_setup:
         COPY_SETUP_BYTE 7
         USB_READ B0_MODE
         asl     A                       ; GOT_SETUP
-        jc      .overtaken              ; by another, which has its own interrupt
+        jc      .overtaken              ; a newer SETUP came, and has its own interrupt
         REQUIRE scratch, COUNT_VALID | SETUP_BYTES + CRC_BYTES
 
         mov     A, [bmRequestType]
@@ -91,7 +92,7 @@ take_setup:
     ENDIF
         and     A, TO_HOST
         jnz     .dispatch
-        or      A, [wLength]            ; no request of ours takes data
+        or      A, [wLength]            ; no request that the library handles has OUT data
         or      A, [wLengthHigh]
         jnz     stall
 .dispatch:

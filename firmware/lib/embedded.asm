@@ -1,18 +1,19 @@
-; For COMPOUND: the function of function.asm, as the host finds it behind port 5.
+; Included with COMPOUND. It makes the function (function.asm) behave as a device that is
+; plugged into port 5, which is called the embedded port.
 
         INCLUDE "function.asm"
 
 EMBEDDED_PORT:          EQU PORT_COUNT - 1
 
-; Destroys A and X.
+; Called every tick. Destroys A and X.
 tick_embedded:
         call    follow_embedded_port
         mov     X, FUNCTION
         jmp     function_tick
 
-; Does for the function what a port's wires do for a device: it hears the bus
-; only while its port carries traffic, and is reset with the port or by loss of
-; power. Destroys A and X.
+; Makes the function follow the state of its port, as a real device would. Its address is
+; enabled only while the port carries traffic, and it is reset when the port is reset or
+; loses power. Destroys A and X.
 follow_embedded_port:
         mov     X, FUNCTION
         mov     A, [port_status + EMBEDDED_PORT]
@@ -30,8 +31,9 @@ follow_embedded_port:
         jnz     reset_device
         ret
 
-; For the function to call when it has news: if the host allows it, and its port
-; is enabled, resumes that and the bus, whichever are suspended. Destroys A and X.
+; The function calls this to wake the host. It resumes the embedded port and the bus,
+; whichever are suspended. It does nothing unless the host has set DEVICE_REMOTE_WAKEUP
+; and the port is enabled. Destroys A and X.
 wake_from_function:
         mov     A, [remote_wakeup + FUNCTION]
         cmp     A, 0

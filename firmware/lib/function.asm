@@ -1,13 +1,14 @@
-; For COMPOUND and NO_HUB: a function, which is a device on address A.
+; Included with COMPOUND or NO_HUB. It runs the function, which is the program's own USB
+; device, on the chip's device address A.
 ;
-; The firmware lists the function's descriptors in the directory under FUNCTION,
+; The program lists the function's descriptors in its `directory` under FUNCTION,
 ; and supplies three routines. Each is entered with FUNCTION in X and may destroy A.
 ;
-;   function_request  Any request that is not a standard one, and GET_DESCRIPTOR
-;                     for an interface. Ends as every handler does (control.asm).
-;   function_report   Endpoint 1 may have room: see can_report and offer_report.
-;                     Keeps X.
-;   function_tick     Every 1.024 ms, unless the chip is suspended.
+;   function_request  Handles non-standard requests, and GET_DESCRIPTOR for an
+;                     interface. It must end as control.asm describes.
+;   function_report   Called when endpoint 1 may be free for a packet: see
+;                     can_report and offer_report in report.asm. Keeps X.
+;   function_tick     Called every 1.024 ms, unless the chip is suspended.
 
 function_control_interrupt:
         push    A
@@ -15,8 +16,9 @@ function_control_interrupt:
         mov     X, FUNCTION
         jmp     control_interrupt
 
-; Each NAK interrupts, and a host may poll a bulk endpoint without a pause. So a
-; NAK costs fewer cycles here than it takes on the bus, or the main loop would starve.
+; Each NAK causes an interrupt, and a host may poll a bulk endpoint without pause. So this
+; handler must take less time than a NAK does on the bus, or the main loop would never
+; run.
 function_report_interrupt:
         push    A
         iord    IO.A1_MODE

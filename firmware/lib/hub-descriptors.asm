@@ -1,4 +1,5 @@
-; The descriptors that every hub built on this code has, whatever its name.
+; The descriptors that all hubs built on this library share. Table and section numbers are
+; those of USB 1.1.
 
 configuration_descriptor:                       ; table 9-8
         DB      .interface - configuration_descriptor ; bLength

@@ -1,8 +1,8 @@
-; Refuses options that cannot work. One that works but breaks USB 1.1 is for
-; m8hub check to find.
+; Stops the assembly if an option has a value that cannot work. A value that works but
+; violates USB 1.1 is accepted here, and m8hub check reports it.
 ;
-; CYASM cannot compare. A value is out of range if its distance from either end
-; is negative, and so has bits above the low byte.
+; The assembler has no comparison operators. So each test subtracts the value and its
+; bounds: a negative difference has high bits set, which means out of range.
 
     IFDEF NO_HUB
       IFDEF COMPOUND
@@ -91,7 +91,7 @@ lib.sense_sum:          EQU BOARD.OVER_CURRENT_1 + BOARD.OVER_CURRENT_2 + BOARD.
         ERROR   "BOARD.CURRENT_MA must be from 0 to 255"
     ENDIF
 
-; The identity is the program's own, but -d may set it.
+; The program defines these ids itself, but a -d option may override them.
     IFDEF VENDOR_ID
       IF VENDOR_ID & ~FFFFh
         ERROR   "VENDOR_ID must be from 0 to FFFFh"

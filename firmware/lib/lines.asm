@@ -1,7 +1,9 @@
-; A downstream port's D+ and D-, through the hub's registers. Routines work on
-; the port in X, after select_port. They keep X and destroy A.
+; Drives and reads a downstream port's D+ and D- lines through the hub's registers. Each
+; routine takes the port in X, and needs select_port to have been called for it. All keep
+; X and destroy A.
 
-; The embedded port has no bits, so that all that is done to its lines does nothing.
+; Each port's mask, in registers with one bit and with two bits per port. The masks of
+; port 5 (the function of a compound device) are 0, so these routines do not affect it.
 port_bits:
         DB      0001b, 0010b, 0100b, 1000b, 0
 port_pairs:
@@ -27,7 +29,7 @@ shut_all_lines:
         iowr    HUB_FORCE_LOW
         ret
 
-; Takes the port off the repeater, as it must be while it is forced.
+; Disconnects the port from the repeater, which is required while its lines are forced.
 stop_traffic:
         IO_CLEAR HUB_ENABLE, port_bit
         IO_CLEAR HUB_SUSPEND, port_bit
@@ -76,7 +78,8 @@ force_lines:
         iowr    HUB_FORCE
         ret
 
-; Returns in A what HUB_FORCE must be for this port to have the FORCE_ value in A.
+; Takes a FORCE_ value in A. Returns in A the value for HUB_FORCE that applies it to this
+; port and leaves the other ports as they are.
 with_other_ports:
         and     A, [port_pair]
         mov     [scratch], A
@@ -101,7 +104,7 @@ end_resume:
         nop
         nop
         pop     A
-        iowr    HUB_FORCE               ; J for 9
+        iowr    HUB_FORCE               ; J for 9 cycles
         pop     A
         iowr    HUB_FORCE
         ret

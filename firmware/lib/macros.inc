@@ -1,13 +1,14 @@
-; Macros. None changes X.
+; Macros for descriptors, register access and requests. None of them changes X.
 
-; A line of the directory that GET_DESCRIPTOR searches.
+; One entry of `directory`, the table that GET_DESCRIPTOR searches. The owner is HUB or
+; FUNCTION.
 MACRO DESCRIPTOR owner, kind, number, place
         DB      kind, number, owner
         DW      place
 ENDM
 
-; A device descriptor, and a string descriptor, each on one line. The arguments
-; after the product are the indexes of the three strings, or 0 for none.
+; DEVICE writes a device descriptor, and STRING a string descriptor. The last three
+; arguments of DEVICE are string indexes, or 0 for no string.
 MACRO DEVICE class, vendor, product, manufacturer_index, product_index, serial_index
         DB      DEVICE_BYTES, TYPE_DEVICE
         DWL     0110h                   ; bcdUSB
@@ -23,8 +24,9 @@ MACRO STRING text
 .end:
 ENDM
 
-; Reads or writes a register of device X, given by its name under address B.
-; Both may destroy the flags. Their labels differ, or CYASM would mix them up.
+; These read or write a register of device X. Pass the name of the hub's register (address
+; B); for the function, the matching register of address A is used. Both may destroy the
+; flags. Their labels differ because CYASM would confuse equal ones.
 MACRO USB_READ register
     IFDEF COMPOUND
         mov     A, X
@@ -58,7 +60,7 @@ MACRO USB_WRITE register
 .written:
 ENDM
 
-; Names the place in PROM that device X's reply comes from. Destroys A.
+; Sets the PROM address from which device X's reply is read. Destroys A.
 MACRO REPLY_FROM place
         mov     A, place / 256
         mov     [X + reply_page], A
@@ -66,7 +68,7 @@ MACRO REPLY_FROM place
         mov     [X + reply_offset], A
 ENDM
 
-; Sets or clears, in an I/O register, the bits that a variable names. Destroy A.
+; These set or clear bits of an I/O register. The variable holds the mask. Both destroy A.
 MACRO IO_SET register, variable
         iord    register
         or      A, [variable]
@@ -87,8 +89,9 @@ MACRO REQUIRE variable, value
         jnz     stall
 ENDM
 
-; Keeps the next bytes clear of a page's end, where the assembler's padding would
-; upset a jump table or a counted delay. Code must not fall into it.
+; Moves to the next page if the following bytes would reach the end of this one, where the
+; assembler's padding would break a jump table or a counted delay. Code must not fall
+; through into this macro, since it may leave a gap.
 MACRO ON_ONE_PAGE bytes
     IF ($ + bytes + 1) / 256 - $ / 256
         ORG     ($ / 256 + 1) * 256

@@ -1,10 +1,10 @@
-; Resets, the main loop and the tick.
+; The reset handlers, the main loop, and the 1.024 ms timer interrupt (the tick).
 ;
 ; All the work is done in interrupt handlers, and none is ever interrupted, so
 ; they share variables without locks. Only the main loop feeds the watchdog: a
 ; handler that hangs resets the chip.
 
-; After power-on or the watchdog. The hub stays silent until the host resets it.
+; Runs after power-on or a watchdog reset. The hub stays silent until a bus reset.
 power_on:
         mov     A, DATA_STACK
         swap    A, DSP
@@ -42,7 +42,7 @@ main_loop:
 ; Leaves the hub unconfigured, with its ports off. Destroys A and X.
 clear_state:
         iowr    WATCHDOG
-        mov     A, CPU_RUN              ; and forget the cause of the reset
+        mov     A, CPU_RUN              ; also clears the flags that give the reset's cause
         iowr    PROCESSOR
         mov     A, UPSTREAM_FREE
         iowr    USB_CONTROL

@@ -1,12 +1,13 @@
-; What a program may set. Before it includes begin.asm, it writes
+; The numeric options and their defaults. To set one, write this above begin.asm:
 ;
 ;         DEFINE RESET_TICKS
 ; RESET_TICKS: EQU 12
 ;
-; or it is assembled with -d RESET_TICKS=12. limits.inc refuses what cannot work.
-; A name with a dot is one that no older program can have taken for itself.
+; or assemble with -d RESET_TICKS=12. limits.inc refuses values that cannot work. Newer
+; options have a dot in their names, so that they cannot clash with the names in an
+; existing program. Section numbers are those of USB 1.1.
 
-; A tick is 1.024 ms. A wait that begins between two ticks is up to one short.
+; A tick is 1.024 ms. A wait that begins between two ticks is up to one tick shorter.
     IFNDEF RESET_TICKS
 RESET_TICKS:            EQU 11          ; 10 to 20 ms of SE0 (7.1.7.3)
     ENDIF
@@ -14,22 +15,22 @@ RESET_TICKS:            EQU 11          ; 10 to 20 ms of SE0 (7.1.7.3)
 RESUME_TICKS:           EQU 21          ; at least 20 ms of K (7.1.7.5)
     ENDIF
     IFNDEF SETTLE_TICKS
-SETTLE_TICKS:           EQU 1           ; from letting a port's lines go to believing them
+SETTLE_TICKS:           EQU 1           ; from releasing a port's lines until they are read again
     ENDIF
     IFNDEF OVER_CURRENT_TICKS
 OVER_CURRENT_TICKS:     EQU 5           ; outlasts the inrush of a device just plugged in
     ENDIF
     IFNDEF SUSPEND_TICKS
-SUSPEND_TICKS:          EQU 5           ; within 3 to 10 ms of idle bus (7.1.7.4); asleep, the chip may wake it at once
+SUSPEND_TICKS:          EQU 5           ; 3 to 10 ms of idle bus (7.1.7.4); once suspended, the chip may wake the host at once
     ENDIF
     IFNDEF MAY_WAKE_TICKS
-MAY_WAKE_TICKS:         EQU 5           ; no remote wake-up before 5 ms of it (7.1.7.5)
+MAY_WAKE_TICKS:         EQU 5           ; at least 5 ms of idle bus before a remote wake-up (7.1.7.5)
     ENDIF
     IFNDEF WAKE_TICKS
 WAKE_TICKS:             EQU 10          ; 1 to 15 ms of K upstream (7.1.7.5)
     ENDIF
 
-; The pins, as values for the options below. Port 1 is the high byte.
+; The pins, as values for the options below. GPIO port 1 is in the high byte.
 P0.0:                   EQU 001h
 P0.1:                   EQU 002h
 P0.2:                   EQU 004h

@@ -1,12 +1,13 @@
-; For OUT_ENDPOINT: the function's endpoint 2, OUT, with its toggle and its halt.
+; Included with OUT_ENDPOINT. It runs the function's endpoint 2 OUT, with its data toggle
+; and its halt.
 ;
-; A packet that comes stays at FIFO.A2, with out_waiting set and its length in
-; out_length, until the firmware calls release_out. The host is NAKed meanwhile.
-; The firmware supplies one routine, which may destroy A:
+; A received packet stays at FIFO.A2, with out_waiting set and its length in out_length,
+; until the program calls release_out. The host is NAKed meanwhile. The program supplies
+; one routine, which may destroy A:
 ;
-;   function_out      A packet has come. Entered with FUNCTION in X, and keeps X.
+;   function_out      Called for each new packet, with FUNCTION in X. Keeps X.
 ;
-; All here keep X, and destroy A.
+; All routines in this file keep X and destroy A.
 
 ENDPOINT_2_OUT:         EQU 02h
 
@@ -23,11 +24,11 @@ out_interrupt:
         call    resume_out
         jmp     leave_interrupt
 
-; NAKs from now on, and takes a packet that has been acknowledged.
+; Sets the endpoint to NAK, and passes any packet that it has ACKed to function_out.
 ;
-; As in withdraw_report, the write wipes GOT_ACK, so it follows the read as
-; closely as it can. After an ACK the chip NAKs by itself, so only a request
-; that meets a packet in those 10 cycles can lose it.
+; Writing the mode clears GOT_ACK, so the write follows the read as closely as possible,
+; as in withdraw_report. After an ACK the chip NAKs by itself. So a packet can be lost
+; only if a halt request runs this code and the packet ends in those 10 cycles.
 stop_out:
         push    X
         mov     X, MODE.NAK_OUT
@@ -52,7 +53,7 @@ stop_out:
         jmp     function_out
 .done:  ret
 
-; Gives the FIFO back for the next packet. Does nothing if none is waiting.
+; Frees the FIFO for the next packet. Does nothing if no packet is waiting.
 release_out:
         mov     A, [out_waiting]
         cmp     A, 0
@@ -60,8 +61,8 @@ release_out:
         mov     A, 0
         mov     [out_waiting], A
 
-; Puts the endpoint in the mode that its state calls for, unless it is taking
-; packets already: a write could then wipe the ACK of one.
+; Sets the endpoint's mode from out_halted and out_waiting. It does nothing if the
+; endpoint already accepts packets, since the write could clear a new GOT_ACK.
 resume_out:
         iord    IO.A2_MODE
         cmp     A, MODE.NAK_OUT
@@ -78,8 +79,8 @@ resume_out:
 out_done:
         ret
 
-; Device X has been reset, or given a configuration or a setting. The endpoint
-; starts afresh, or is turned off, and a packet that was waiting is dropped.
+; Called when device X is reset or gets SET_CONFIGURATION or SET_INTERFACE. Restarts the
+; endpoint, or disables it if unconfigured. A waiting packet is dropped.
 restart_out:
     IFDEF COMPOUND
         mov     A, X
@@ -96,7 +97,7 @@ restart_out:
 .set:   iowr    IO.A2_MODE
         ret
 
-; The standard requests. A packet that is waiting outlasts a halt.
+; The standard requests for this endpoint. A halt does not drop a waiting packet.
 
 get_out_status:
         mov     A, [out_halted]
@@ -108,7 +109,9 @@ set_out_halt:
         call    stop_out
         jmp     accept_out
 
-; The packet that is taken first has the old toggle. Its release must let no other in yet.
+; stop_out may deliver one last packet, which has the old toggle. The endpoint is marked
+; as halted meanwhile, so that release_out cannot admit another before the toggle is
+; reset.
 clear_out_halt:
         mov     A, IS_HALTED
         mov     [out_halted], A

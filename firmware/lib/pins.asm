@@ -1,10 +1,11 @@
-; The routines of board.asm, for any other wiring that options.inc describes.
-; In A, bit 0 stands for port 1. All keep X, and destroy A and scratch.
+; Replaces board.asm when the BOARD options select other pins or levels. See that file for
+; what each routine does. A set of ports is passed in A as a mask, with bit 0 for port 1.
+; All routines keep X, and destroy A and scratch.
 
 P1_PINS:                EQU 00000111b
 
-; Of the pins of both GPIO ports: their levels with all power off, and those that
-; signal over-current by going high.
+; Two masks over both GPIO ports. lib.resting has the pins' levels when all power is off,
+; and lib.rising has the pins that signal over-current by going high.
 lib.resting:            EQU (P1_PINS * 256 | FFh) & ~(lib.power_pins * BOARD.POWER_LEVEL)
 lib.rising:             EQU lib.sense_pins * BOARD.OVER_CURRENT_LEVEL
 
@@ -20,8 +21,8 @@ MACRO lib_move_bit from, to
     ENDIF
 ENDM
 
-; Writes `start` to a register, with the pins flipped of the ports in X. `unit`
-; is 1 for GPIO port 0, and 256 for port 1.
+; Writes `start` to a GPIO register, inverting the pin of each hub port in the mask X.
+; `first` to `fourth` are those pins. `unit` is 1 for GPIO port 0, and 256 for port 1.
 MACRO lib_write_pins register, unit, start, first, second, third, fourth
     IF (first | second | third | fourth) / unit & FFh
         mov     A, start / unit & FFh
@@ -35,7 +36,7 @@ MACRO lib_write_pins register, unit, start, first, second, third, fourth
     ENDIF
 ENDM
 
-; Flips in scratch the ports whose sense pin is high in a register.
+; Inverts the bit in scratch of each hub port whose sense pin is high in the register.
 MACRO lib_read_pins register, unit
     IF lib.sense_pins / unit & FFh
         iord    register
@@ -47,8 +48,8 @@ MACRO lib_read_pins register, unit
     ENDIF
 ENDM
 
-; The levels come first, so that no pull-up switches a port on. A GPIO port that
-; must interrupt on a rising edge has no pull-ups.
+; The levels are set before the drive modes, so that no pull-up switches a port on. A GPIO
+; port that must interrupt on a rising edge gets no pull-ups.
 set_up_board:
         mov     A, lib.resting & FFh
         iowr    P0_DATA

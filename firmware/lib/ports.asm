@@ -1,13 +1,13 @@
 ; The states of a downstream port (USB 1.1, 11.5), and its change bits.
 ;
-; A port's state is its wPortStatus and its timer. While the timer runs, the hub
-; is driving the port's lines or has just let go, and does not believe them.
+; A port's state is its wPortStatus and its timer. While the timer runs, the hub is
+; driving the port's lines or has just released them, and ignores their levels.
 ;
-; Unless it says otherwise, a routine takes the port in X, counted from 0, after
-; select_port. It keeps X, destroys A, and does nothing in a state where its
-; request means nothing.
+; Unless its comment says otherwise, a routine takes the port in X, counted from 0, and
+; needs select_port to have been called. It keeps X and destroys A. It does nothing if the
+; request does not apply in the port's current state.
 
-; Turns every port off and forgets all about it. Destroys A and X.
+; Turns every port off and clears its state. Destroys A and X.
 reset_ports:
         call    shut_all_lines
         mov     A, 0
@@ -31,7 +31,7 @@ reset_ports:
         ret
     ENDIF
 
-; What the host asks for
+; Requests from the host
 
 ; Power stays off for as long as there is over-current.
 power_port:
@@ -115,7 +115,7 @@ resume_port:
         mov     A, RESUME_TICKS + SETTLE_TICKS
         jmp     start_timer
 
-; Takes the port out of the traffic and ends any signalling on it.
+; Stops the port's traffic and ends any reset or resume signalling on it.
 cut_off_port:
         call    stop_traffic
         IO_CLEAR HUB_FORCE, port_pair
@@ -123,16 +123,16 @@ cut_off_port:
         and     [X + port_status], A
         ret
 
-; What happens by itself
+; Events on the ports, and their timers
 
-; A connect, disconnect, babble or resume. The chip does not say which, or where.
+; Signals a connect, disconnect, babble or resume, but not which one or on which port.
 port_interrupt:
         push    A
         push    X
         call    check_ports
         jmp     leave_interrupt
 
-; Needs no port selected. Destroys A and X.
+; Checks the lines of every port, selecting each in turn. Destroys A and X.
 check_ports:
         mov     X, PORT_COUNT - 1
 .port:  call    select_port
@@ -141,7 +141,7 @@ check_ports:
         jnc     .port
         jmp     publish_changes
 
-; Called every tick, with no port selected. Destroys A and X.
+; Runs every port's timer and over-current debounce, once a tick. Destroys A and X.
 tick_ports:
         call    sense_over_current
         xor     A, [over_current_ports]
@@ -177,7 +177,7 @@ check_over_current:
         mov     A, OVER_CURRENT
         xor     [X + port_status], A
         or      [X + port_change], A
-        call    unpower_port            ; when over-current goes, it is off already
+        call    unpower_port            ; harmless when over-current ends: the port is already off
         mov     A, 0
 .steady:
         mov     [X + port_debounce], A
@@ -201,16 +201,16 @@ run_timer:
         mov     A, [X + port_status]
         and     A, RESETTING | SUSPENDED
         jz      check_lines
-        xor     [X + port_status], A    ; each has its change bit in the same place
+        xor     [X + port_status], A    ; the change bit has the same position as the status bit
         or      [X + port_change], A
         call    detect_speed
         IO_SET  HUB_ENABLE, port_bit
         mov     A, ENABLED
         or      [X + port_status], A
 
-; Brings the port's status into line with the chip's registers. Each test looks
-; for a bit that means trouble, so the embedded port, which has no bit, is
-; always connected and well.
+; Updates the port's status from the chip's registers. Each test masks a fault condition
+; with port_bit. That mask is 0 for port 5 of a compound device, so that port always
+; appears connected and free of faults.
 check_lines:
         mov     A, [X + port_status_high]
         cpl     A
@@ -242,12 +242,12 @@ check_lines:
         jnz     .replaced
         ret
 
-; The chip has disabled the port. That is babble, except while it slept: with no
-; frames there is none, so the device must have left and one have come.
+; The chip has disabled the port, which normally means babble. During a suspend there are
+; no frames and so no babble: then the device must have been replaced.
 .disabled:
         iord    HUB_CONNECT
         and     A, [port_bit]
-        jz      check_lines             ; the device has left since the look above
+        jz      check_lines             ; the device was unplugged after the test above
         call    cut_off_port
         mov     A, [just_slept]
         cmp     A, 0

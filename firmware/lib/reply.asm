@@ -1,5 +1,5 @@
-; The data stage of a control read. X is the device throughout. All destroy A.
-; A reply is at most 255 bytes long, and is cut to the host's wLength.
+; The data stage of a control read. X is the device, HUB or FUNCTION, and all routines
+; destroy A. A reply is at most 255 bytes long, and is cut to the host's wLength.
 
 ; Replies with the byte in A.
 reply_byte:
@@ -15,7 +15,7 @@ reply_word:
         mov     A, 2
         jmp     reply
 
-; Replies with the descriptor at reply_page and reply_offset, by its own length.
+; Replies with the descriptor at reply_page and reply_offset, using its length field.
 reply_descriptor:
         call    fill_fifo
         mov     A, [X + B0_FIFO + 1]    ; bDescriptorType
@@ -24,8 +24,8 @@ reply_descriptor:
         jnz     reply
         mov     A, [X + B0_FIFO + 2]    ; wTotalLength
 
-; Replies with A bytes, whose first packet is in the FIFO. Any more come from
-; where fill_fifo left off.
+; Replies with A bytes. The first packet must be in the FIFO already. Later packets are
+; read from where fill_fifo stopped.
 reply:
         mov     [X + reply_left], A
         mov     A, [wLengthHigh]
@@ -45,9 +45,9 @@ send_next_packet:
         mov     A, COUNT_DATA1
         xor     [X + reply_toggle], A
 
-; Only a short packet is the last, so an empty one follows a full one that ends
-; the data. A host that has all it asked for goes to the status stage instead.
-; With a wLength of 0, that empty packet is the status stage.
+; A short packet marks the end of the data, so an empty packet follows a full last one. A
+; host that has received wLength bytes skips it and starts the status stage. If wLength is
+; 0, the empty packet serves as the status stage.
 send_packet:
         mov     A, [X + reply_left]
         sub     A, PACKET_BYTES
@@ -84,7 +84,7 @@ MACRO COPY_PROM_PACKET base
         COPY_PROM_BYTE base, 7
 ENDM
 
-; Copies a packet's worth from reply_page and reply_offset, and moves them on.
+; Copies 8 bytes from reply_page and reply_offset to the FIFO, and advances that address.
 fill_fifo:
         mov     A, [X + reply_page]
         cmp     A, 1

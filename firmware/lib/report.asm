@@ -1,5 +1,6 @@
-; Endpoint 1, IN: its data toggle and its halt. On the hub it is the
-; status change endpoint (USB 1.1, 11.13.4). X is the device. All destroy A.
+; Endpoint 1 IN, with its data toggle and its halt. A packet on it is called a report. On
+; the hub it is the status change endpoint (USB 1.1, 11.13.4). X is the device, HUB or
+; FUNCTION, and all routines destroy A.
 
     IFNDEF NO_HUB
 hub_report_interrupt:
@@ -27,7 +28,7 @@ restart_reports:
         mov     A, 0
         mov     [X + report_toggle], A
 
-; The endpoint is free for whatever the device has to say.
+; The endpoint is free, so let the device queue its next report.
 next_report:
     IFDEF NO_HUB
         jmp     function_report
@@ -44,11 +45,11 @@ report_changes:
         mov     A, [change_bitmap]
         cmp     A, 0
         jz      withdraw_report
-        mov     [B1_FIFO], A            ; one byte can be replaced even while on offer
+        mov     [B1_FIFO], A            ; a single byte is safe to replace while it is queued
         mov     A, 1
     ENDIF
 
-; Offers the first A bytes of the FIFO, unless the endpoint cannot take a report.
+; Queues the first A bytes of the FIFO for the host, unless can_report returns NZ.
 offer_report:
         mov     [scratch], A
         call    can_report
@@ -60,8 +61,8 @@ offer_report:
         USB_WRITE B1_MODE
 .done:  ret
 
-; Returns Z unless the endpoint is off, halted, or not yet through with the last
-; report. When it is through, next_report is called.
+; Returns Z if the endpoint can take a report, and NZ if it is disabled, halted or still
+; holds the last report. When the host has read that one, next_report is called.
 can_report:
         USB_READ B1_MODE
         cmp     A, MODE_NAK_IN
@@ -71,12 +72,12 @@ halt_reports:
         mov     A, MODE_STALL_BIT | MODE_ACK_IN
         mov     [X + report_rest_mode], A
 
-; Takes back any report on offer, and counts one that the host has taken.
+; Cancels any queued report. If the host has already ACKed it, flips the data toggle.
 ;
-; A write to the mode register wipes GOT_ACK, and this endpoint has no lock, so
-; an ACK that ends between the read and the write goes uncounted. The host then
-; takes the next report for a repeat, and gets it again at the following poll.
-; The two instructions are therefore as close as they can be.
+; Writing the mode register clears GOT_ACK, and this endpoint has no lock. So an ACK
+; between the read and the write is missed, and the toggle is not flipped. The host then
+; discards the next report as a repeat, and gets it at the following poll. The read and
+; the write are therefore as close together as possible.
 withdraw_report:
         mov     A, [X + report_rest_mode]
         push    X

@@ -1,15 +1,16 @@
-; The standard requests (USB 1.1, 9.4), for a self-powered device with one
-; configuration, one interface, one IN endpoint and perhaps an OUT. X is the device.
+; The standard requests (USB 1.1, 9.4), for a self-powered device with one configuration,
+; one interface, one IN endpoint and an optional OUT endpoint. X is the device, HUB or
+; FUNCTION.
 
-; Puts device X in the default state, but for its address register. Destroys A.
+; Puts device X in the default state, except for its address register. Destroys A.
 reset_device:
         mov     A, 0
         mov     [X + device_address], A
         mov     [X + configuration], A
         mov     [X + remote_wakeup], A
         mov     [X + control_stage], A
-        USB_READ B0_MODE                ; unlocks it
-        call    stall                   ; anything but a SETUP
+        USB_READ B0_MODE                ; reading the register unlocks it
+        call    stall                   ; stall everything except a SETUP
     IFDEF OUT_ENDPOINT
         call    restart_out
     ENDIF
@@ -111,7 +112,7 @@ set_feature:
 ; The address changes only after the status stage, in serve_control.
 set_address:
         mov     A, [wValue]
-        and     A, ADDRESS_ENABLE       ; over 127
+        and     A, ADDRESS_ENABLE       ; not 0 if the address is over 127
         or      A, [X + configuration]
         call    is_plain_write
         jnz     stall
@@ -121,7 +122,7 @@ set_address:
         mov     [X + control_stage], A
         jmp     acknowledge
 
-; Searches the directory. Strings are the same whatever language is asked for.
+; Searches the program's `directory` of descriptors. A string's language id is ignored.
 get_descriptor:
         REQUIRE bmRequestType, TO_HOST | FOR_DEVICE
         mov     A, 0
@@ -161,7 +162,7 @@ get_configuration:
         mov     A, [X + configuration]
         jmp     reply_byte
 
-; Either value, even the present one, turns a hub's ports off (11.5.1.2).
+; Setting any configuration, even the current one, turns a hub's ports off (11.5.1.2).
 set_configuration:
         mov     A, [wValue]
         and     A, ~CONFIGURATION_VALUE
@@ -202,15 +203,15 @@ set_interface:
         call    restart_reports
         jmp     acknowledge
 
-; Tests of the setup packet. Each returns Z for yes and destroys A.
+; Tests of the setup packet. Each returns Z if the test holds, and destroys A.
 
 names_wakeup:
         mov     A, [wValue]
         xor     A, DEVICE_REMOTE_WAKEUP
-; A is 0, and the request goes from host to device with only a byte of wValue.
+; Tests that A is 0, that this is a standard OUT request to the device, and has_no_index.
 is_plain_write:
         or      A, [bmRequestType]
-; A is 0, and so are wIndex and the high byte of wValue.
+; Tests that A, wIndex and the high byte of wValue are all 0.
 has_no_index:
         or      A, [wIndex]
         or      A, [wIndexHigh]

@@ -1,10 +1,11 @@
 ; Suspend of the upstream bus, and remote wake-up (USB 1.1, 7.1.7.4, 7.1.7.5, 11.9).
 ;
-; The chip itself wakes the host for a connect, a disconnect or a device's resume
-; while it sleeps. Any other change, such as over-current, is signalled from here,
-; and so is all that happens while the bus is idle and the chip is still awake.
+; While it is suspended, the chip wakes the host by itself for a connect, a disconnect or
+; a device's resume. This code signals the wake-up for any other change, such as
+; over-current, and for any event while the bus is idle but the chip is still running.
 
-; Called every tick. Destroys A.
+; Called every tick. Counts idle time, requests a suspend, and times the remote wake-up
+; signal. Destroys A.
 watch_bus:
         mov     A, 0
         mov     [suspend_due], A
@@ -32,7 +33,7 @@ watch_bus:
     ENDIF
         mov     A, [quiet_ticks]
         cmp     A, MAY_WAKE_TICKS
-        adc     A, 0                    ; counts up to there and stays
+        adc     A, 0                    ; counts up, and stops at MAY_WAKE_TICKS
         mov     [quiet_ticks], A
         cmp     A, SUSPEND_TICKS
         jc      .done
@@ -60,7 +61,8 @@ lib.find_resumes:
         and     A, [scratch]
         ret
 
-; Returns NZ if there is a reason, and the host's leave, to wake it. Destroys A.
+; Returns NZ if the host should be woken: a device has asked for it, or the hub has a
+; change to report and DEVICE_REMOTE_WAKEUP is set. Destroys A.
 has_news:
         mov     A, [remote_wakeup]
         cmp     A, 0
@@ -70,11 +72,11 @@ has_news:
         or      A, [wake_wanted]
         ret
 
-; From the main loop: stops the clock until something happens, unless there is
-; work that needs the tick. Destroys A and X.
+; Called from the main loop. Stops the clock until something happens, unless there is work
+; that needs the tick. Destroys A and X.
 suspend:
-        iord    HUB_ENABLE              ; what changed before these two reads, the
-        push    A                       ; hub's interrupt has dealt with
+        iord    HUB_ENABLE              ; the hub interrupt has already handled any
+        push    A                       ; change that came before these two reads
         iord    HUB_CONNECT
         mov     X, A
         di
@@ -90,7 +92,7 @@ suspend:
         mov     A, [remote_wakeup]
         cmp     A, 0
         jz      .have_wake_bit
-        mov     A, [over_current_ports] ; its end is news too, and would not wake the chip
+        mov     A, [over_current_ports] ; its end must be reported, but would not wake the chip
         cmp     A, 0
         jnz     .stay_awake
         mov     A, WAKE_ON_CONNECT
@@ -123,9 +125,10 @@ suspend:
         ei
         ret
 
-; A device that is swapped while the chip sleeps leaves an enabled port disabled,
-; but no trace on a port that is disabled already. So such a port is marked with
-; its bit in HUB_SUSPEND, which a disconnect clears. Both destroy only A.
+; If a device is swapped during a suspend, an enabled port shows it by becoming disabled.
+; A port that is already disabled would show nothing. So such a port is marked by setting
+; its bit in HUB_SUSPEND, which a disconnect clears. This routine chooses the ports to
+; mark. It and the next destroy only A.
 lib.choose_marks:
         iord    HUB_ENABLE
         cpl     A
@@ -135,7 +138,7 @@ lib.choose_marks:
         and     [lib.marked_ports], A
         ret
 
-; Takes the marks away, and leaves in lib.marked_ports those that had gone.
+; Clears the marks, and leaves in lib.marked_ports the ports that had a disconnect.
 lib.collect_marks:
         iord    HUB_SUSPEND
         push    A
@@ -145,11 +148,11 @@ lib.collect_marks:
         and     [lib.marked_ports], A
         ret
 
-; Stops the clock, unless something has just happened: that would not wake the
-; chip. The lines are looked at last, and within the 2 us that the chip takes to
-; notice a connect or disconnect, so that none falls in between. IRQ_PENDING is of
-; no use here, since it may count the timers, which are masked. Takes in X the
-; ports that were connected, and in port_bit those that were enabled. Destroys A.
+; Stops the clock, unless an event has just happened, since a past event would not wake
+; the chip. The lines are read last, less than 2 us before the clock stops. The chip takes
+; that long to detect a connect or disconnect, so none is missed. IRQ_PENDING cannot be
+; used here, since the masked timer interrupts may set it. Takes the ports that were
+; connected in X, and those that were enabled in port_bit. Destroys A.
         ON_ONE_PAGE 40
 sleep:
         mov     A, X

@@ -1,14 +1,14 @@
-; For CONTROL_WRITES: the data stage of a control write (USB 1.1, 8.5.2).
+; Included with CONTROL_WRITES: the data stage of a control write (USB 1.1, 8.5.2).
 ;
-; function_request ends in RECEIVE_INTO. The firmware supplies one routine, which
-; is entered with FUNCTION in X and may destroy A:
+; To accept a write, function_request ends with RECEIVE_INTO. The program supplies one
+; more routine, which is entered with FUNCTION in X and may destroy A:
 ;
-;   function_written  All the data has come, and A is the address after its end.
-;                     A write that the host gives up never gets this far.
+;   function_written  Called when all the data has arrived, with the address after
+;                     its end in A. It is not called if the host abandons the write.
 ;
-; The chip has no mode that takes data and holds off the status stage. So a write
-; can be refused only before its data, and the next SETUP must not come so soon
-; after it that it overwrites the last packet in the FIFO.
+; The chip has no mode that accepts data but NAKs the status stage. So a write can be
+; refused only before its data. Also, a SETUP that follows a write too quickly could
+; overwrite the last packet in the FIFO before it has been copied.
 
 ; Takes wLength bytes into RAM at `place`, or stalls if that is more than `room`.
 MACRO RECEIVE_INTO place, room
@@ -20,8 +20,8 @@ MACRO RECEIVE_INTO place, room
         jmp     receive
 ENDM
 
-; The variables of a reply serve here too: where the next packet goes, how many
-; bytes are to come, and with which toggle.
+; This reuses the variables of a reply: reply_offset is where the next packet goes,
+; reply_left counts the bytes to come, and reply_toggle is the expected toggle.
 receive:
         mov     [X + reply_offset], A
         mov     A, [wLength]
@@ -37,13 +37,13 @@ MACRO TAKE_DATA_BYTE offset
         mov     [X + offset], A
 ENDM
 
-; From serve_control, after an ACK, with the mode in scratch.
+; serve_control jumps here after an ACK, with the mode register's value in scratch.
         ON_ONE_PAGE 100
 take_data:
         mov     A, [scratch]
         and     A, MODE.BITS
         cmp     A, MODE.NAK_OUT_STATUS_IN
-        jnz     end_write               ; it was the status stage's
+        jnz     end_write               ; the ACK was for the status stage
         iord    IO.A0_COUNT
         xor     A, [X + reply_toggle]
         asl     A                       ; COUNT_DATA1
@@ -65,7 +65,7 @@ take_data:
         sub     A, [scratch]
         asl     A
         asl     A
-        jacc    .copy                   ; past four bytes of code for each that has not come
+        jacc    .copy                   ; skip four bytes of code for each byte under 8
 .copy:  TAKE_DATA_BYTE 7
         TAKE_DATA_BYTE 6
         TAKE_DATA_BYTE 5
@@ -77,7 +77,7 @@ take_data:
         mov     X, FUNCTION
         iord    IO.A0_MODE
         asl     A                       ; GOT_SETUP
-        jc      data_done               ; overtaken by another request, which has its own interrupt
+        jc      data_done               ; a newer SETUP came, and has its own interrupt
 
         mov     A, [X + reply_offset]
         add     A, [scratch]
@@ -96,7 +96,7 @@ await_data:
 data_done:
         ret
 
-; Also after the last packet, since the host may send that again.
+; Accepts OUT data. This is needed after the last packet too, as the host may resend it.
 accept_data:
         mov     A, MODE.ACK_OUT_STATUS_IN
         iowr    IO.A0_MODE

@@ -5,17 +5,18 @@ import { delimiter, join } from 'node:path';
 import { env } from 'node:process';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 
-const neighbours = [
-  // Installed in this project,
+// The files from which to look for the package, in order.
+const startingPoints = [
+  // It may be installed in this project.
   fileURLToPath(import.meta.url),
-  // or globally, with the command on the PATH,
+  // It may be installed globally, with the command on the PATH.
   ...(env.PATH ?? '').split(delimiter).map((folder) => join(folder, 'm8hub')),
-  // or where it was when it made this project.
+  // It may still be where it was when `m8hub init` made this project.
   'PACKAGE_JSON',
 ];
 
 function find() {
-  for (const file of neighbours.filter(existsSync)) {
+  for (const file of startingPoints.filter(existsSync)) {
     try {
       return createRequire(realpathSync(file)).resolve('m8hub');
     } catch (error) {

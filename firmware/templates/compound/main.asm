@@ -16,10 +16,11 @@ FUNCTION_PRODUCT_ID: EQU 000Ah
 KIND_VENDOR:    EQU 40h                 ; in bmRequestType
 GET_BUTTONS:    EQU 1                   ; bRequest
 
-buttons:        EQU FREE_RAM            ; a 1 for each that is down
+buttons:        EQU FREE_RAM            ; a bit for each button, 1 if it is down
 report_due:     EQU FREE_RAM + 1
 
-; The last three numbers are the strings of the maker, the product and the serial number.
+; The last three numbers are the string indexes of the manufacturer, the product and the
+; serial number. 0 means no string.
 hub_device:     DEVICE CLASS_HUB, VENDOR_ID, PRODUCT_ID, 1, 2, 0
 function_device: DEVICE 0, VENDOR_ID, FUNCTION_PRODUCT_ID, 1, 2, 0
 maker_name:     STRING "Example Works"
@@ -36,7 +37,8 @@ function_configuration:                 ; USB 1.1, tables 9-8 to 9-10
         DB      7, TYPE_ENDPOINT, ENDPOINT_1_IN, 3, 1, 0, 10    ; interrupt, one byte, every 10 ms
 .end:
 
-; What GET_DESCRIPTOR can find: whose it is, its type, its index, its address.
+; The table that GET_DESCRIPTOR searches: each descriptor's owner, type, index and
+; address.
 directory:
         DESCRIPTOR HUB, TYPE_DEVICE, 0, hub_device
         DESCRIPTOR HUB, TYPE_CONFIGURATION, 0, configuration_descriptor
@@ -54,14 +56,14 @@ directory_end:
 
 ; The library calls each function_ routine from an interrupt, with FUNCTION in X.
 
-; A request that is not a standard one. It must end in a reply, acknowledge or stall.
+; Handles any non-standard request. It must end in a reply, acknowledge or stall.
 function_request:
         REQUIRE bmRequestType, TO_HOST | KIND_VENDOR | FOR_DEVICE
         REQUIRE bRequest, GET_BUTTONS
         mov     A, [buttons]
         jmp     reply_byte
 
-; Every 1.024 ms.
+; Called every 1.024 ms.
 function_tick:
         iord    IO.PORT1_DATA
         cpl     A
@@ -72,9 +74,9 @@ function_tick:
         mov     A, 1
         mov     [report_due], A
         call    function_report
-        jmp     wake_from_function      ; if it is suspended, and the host allows that
+        jmp     wake_from_function      ; acts only in a suspend, if the host allows wake-up
 
-; Endpoint 1 may have room.
+; Called when endpoint 1 may be free for a packet.
 function_report:
         mov     A, [report_due]
         cmp     A, 0
@@ -88,7 +90,7 @@ function_report:
         mov     A, 1
         jmp     offer_report            ; the first A bytes of the FIFO
 
-; No reset clears FREE_RAM.
+; Called at power-on. No reset clears FREE_RAM, so the variables are set here.
 power_on_hook:
         mov     A, 0
         mov     [buttons], A

@@ -10,7 +10,7 @@ const firmware = loadFirmware(new URL('main.asm', import.meta.url));
 const FUNCTION = { port: 5 };
 const GET_BUTTONS = request(0xc0, 1, 0, 0, 1);
 
-/** The hub and its function, configured as a host would. Their time runs only when the test says so. */
+/** The hub and its function, configured as a host would. Emulated time advances only during calls to the bench. */
 function configured() {
   const bench = new Bench(firmware);
   bench.enumerate();
@@ -36,7 +36,7 @@ test('a button is reported when it goes down, and when it comes up', () => {
   assert.deepEqual(bench.diagnostics, []);
 });
 
-test('GET_BUTTONS tells which are down', () => {
+test('GET_BUTTONS returns the buttons that are down', () => {
   const bench = configured();
   bench.setPin('P1.0', 0);
   bench.setPin('P1.2', 0);

@@ -26,7 +26,8 @@ BUTTON:         EQU PORT1.PIN0
 note_length:    EQU FREE_RAM
 note:           EQU FREE_RAM + 1
 
-; The last three numbers are the strings of the maker, the product and the serial number.
+; The last three numbers are the string indexes of the manufacturer, the product and the
+; serial number. 0 means no string.
 device:         DEVICE 0, VENDOR_ID, PRODUCT_ID, 1, 2, 0
 maker_name:     STRING "Example Works"
 product_name:   STRING "Example device"
@@ -41,7 +42,8 @@ configuration_descriptor:               ; USB 1.1, tables 9-8 to 9-10
         DB      7, TYPE_ENDPOINT, ENDPOINT_2_OUT, 2, PACKET_BYTES, 0, 0 ; bulk
 .end:
 
-; What GET_DESCRIPTOR can find: whose it is, its type, its index, its address.
+; The table that GET_DESCRIPTOR searches: each descriptor's owner, type, index and
+; address.
 directory:
         DESCRIPTOR FUNCTION, TYPE_DEVICE, 0, device
         DESCRIPTOR FUNCTION, TYPE_CONFIGURATION, 0, configuration_descriptor
@@ -54,19 +56,19 @@ directory_end:
 
 ; The library calls each function_ routine from an interrupt, with FUNCTION in X.
 
-; A request that is not a standard one. It must end in a reply, RECEIVE_INTO,
-; acknowledge or stall. REQUIRE stalls unless the field has that value.
+; Handles any non-standard request. It must end in a reply, RECEIVE_INTO, acknowledge or
+; stall. REQUIRE stalls unless the field has the given value.
 function_request:
         mov     A, [bRequest]
         cmp     A, GET_NOTE
         jz      get_note
         REQUIRE bRequest, SET_NOTE
         REQUIRE bmRequestType, KIND_VENDOR | FOR_DEVICE
-        mov     A, 0                    ; a note that is refused or cut short leaves none
+        mov     A, 0                    ; a refused or abandoned write leaves an empty note
         mov     [note_length], A
         RECEIVE_INTO note, NOTE_BYTES
 
-; All of the note has come, and A is the address after it.
+; Called when the whole note has arrived. A is the address after it.
 function_written:
         sub     A, note
         mov     [note_length], A
@@ -79,7 +81,8 @@ get_note:
         mov     A, [note_length]
         jmp     reply
 
-; A packet has come, or endpoint 1 may have room. The echo needs both.
+; Called when a packet has arrived, and when endpoint 1 may be free. The echo is sent once
+; both are true.
 function_out:
 function_report:
         mov     A, [out_waiting]
@@ -95,19 +98,19 @@ function_report:
         mov     X, FUNCTION
         mov     A, [out_length]
         call    offer_report            ; the first A bytes of FIFO.A1
-        jmp     release_out             ; the host may send the next
+        jmp     release_out             ; let the host send the next packet
 
-; Every 1.024 ms.
+; Called every 1.024 ms.
 function_tick:
         iord    IO.PORT1_DATA
         and     A, BUTTON
-        jz      wake_from_function      ; if the bus is suspended, and the host allows that
+        jz      wake_from_function      ; acts only in a suspend, if the host allows wake-up
         ret
 
-; No reset clears FREE_RAM.
+; Called at power-on. No reset clears FREE_RAM, so the variables are set here.
 power_on_hook:
         mov     A, 0
         mov     [note_length], A
-        mov     A, BUTTON               ; it wakes the chip, so that the tick sees it
+        mov     A, BUTTON               ; the button wakes the chip, so that the tick sees it
         iowr    IO.PORT1_INTERRUPT_ENABLE
 done:   ret

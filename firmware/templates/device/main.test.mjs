@@ -10,7 +10,7 @@ const firmware = loadFirmware(new URL('main.asm', import.meta.url));
 const setNote = (length) => request(0x40, 1, 0, 0, length);
 const GET_NOTE = request(0xc0, 2, 0, 0, 32);
 
-/** The device, configured. Its time runs only when the test says so. */
+/** The device, configured. Emulated time advances only during calls to the bench. */
 function configured() {
   const bench = new Bench(firmware);
   bench.enumerate();

@@ -1,5 +1,5 @@
-; A four-port USB 1.1 hub. This file says who it is; m8hub's library, which the
-; assembler finds by itself, does the rest.
+; A four-port USB 1.1 hub. This file has its ids and strings. The code comes from m8hub's
+; library, which the assembler finds by itself.
 
         CPU     65113
 
@@ -7,20 +7,22 @@
 VENDOR_ID:      EQU 1209h
 PRODUCT_ID:     EQU 0008h
 
-; An option of the library is a DEFINE and an EQU, above begin.asm.
+; To set an option of the library, write a DEFINE and an EQU above begin.asm.
         DEFINE  RESET_TICKS
 RESET_TICKS:    EQU 11                  ; a port's reset, in ticks of 1.024 ms
 
         INCLUDE "begin.asm"             ; names, and the interrupt vectors
 
-; The last three numbers are the strings of the maker, the product and the serial number.
+; The last three numbers are the string indexes of the manufacturer, the product and the
+; serial number. 0 means no string.
 device:         DEVICE CLASS_HUB, VENDOR_ID, PRODUCT_ID, 1, 2, 0
 maker_name:     STRING "Example Works"
 product_name:   STRING "Example hub"
 
         INCLUDE "hub-descriptors.asm"   ; configuration_descriptor, hub_descriptor, languages
 
-; What GET_DESCRIPTOR can find: whose it is, its type, its index, its address.
+; The table that GET_DESCRIPTOR searches: each descriptor's owner, type, index and
+; address.
 directory:
         DESCRIPTOR HUB, TYPE_DEVICE, 0, device
         DESCRIPTOR HUB, TYPE_CONFIGURATION, 0, configuration_descriptor

@@ -7,7 +7,7 @@ import m8hub from './m8hub.mjs';
 const { Bench, getPortStatus, loadFirmware, parsePortStatus, setConfiguration, setPortFeature } = m8hub;
 const firmware = loadFirmware(new URL('main.asm', import.meta.url));
 
-/** A configured hub, with power on port 1. Its time runs only when the test says so. */
+/** A configured hub, with power on port 1. Emulated time advances only during calls to the bench. */
 function poweredHub() {
   const bench = new Bench(firmware);
   bench.enumerate();
