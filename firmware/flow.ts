@@ -1,8 +1,8 @@
-/** Decodes instructions, and tells an image's code from its data by following the flow from the vectors. */
+/** Decodes instructions, and separates an image's code from its data by following the control flow from the vectors. */
 import { BY_OPCODE, PROM_SIZE, type Instruction } from '../chip/opcodes.js';
 import { HALF_BYTES, LONG_CALL, PAGE_BYTES, fallsThrough, stepInPage } from './addressing.js';
 
-/** What each vector is for, from address 0 in steps of two. */
+/** The names of the reset and interrupt vectors, which lie two bytes apart from address 0. */
 // prettier-ignore
 export const VECTORS = [
   'reset', 'bus_reset', 'timer_128us', 'timer_1ms', 'endpoint_a0', 'endpoint_a1', 'endpoint_a2',
@@ -18,7 +18,7 @@ export interface Decoded {
   readonly target?: number;
 }
 
-/** As the CPU would fetch it. Undefined for an unassigned opcode. */
+/** Decodes the instruction at `address` as the CPU would fetch it. Returns undefined for an unassigned opcode. */
 export function decode(image: Uint8Array, address: number): Decoded | undefined {
   const opcode = image.at(address) ?? 0;
   const instruction = BY_OPCODE[opcode];
@@ -42,7 +42,7 @@ export function findCode(image: Uint8Array): Map<number, Decoded> {
     return mnemonic === 'JACC' ? jumpTable(target) : [target, ...next];
   }
 
-  /** JACC can land anywhere in 256 bytes, but by custom it lands in a row of JMPs. */
+  /** JACC can land anywhere in 256 bytes. Assume the usual case, which is a table of JMPs. */
   function jumpTable(start: number): number[] {
     const entries = [];
     for (let at = start; at < start + PAGE_BYTES && decode(image, at)?.instruction.mnemonic === 'JMP'; at += 2) {
@@ -53,7 +53,7 @@ export function findCode(image: Uint8Array): Map<number, Decoded> {
 
   function follow(entry: number): void {
     const pending = [entry];
-    for (let address; (address = pending.pop()) !== undefined;) {
+    for (let address = pending.pop(); address !== undefined; address = pending.pop()) {
       const decoded = decode(image, address);
       if (!decoded) continue;
       const end = address + decoded.instruction.bytes;

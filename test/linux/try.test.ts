@@ -140,6 +140,16 @@ describe('m8hub try', () => {
     expect(`${job.output()}`).to.match(/Driver=hub\/4p, 12M\n.*Driver=cdc_acm.*passed\n$/s);
   });
 
+  it("prints what the tutorial says for the tutorial's hub", async () => {
+    const tutorial = readFileSync('docs/tutorial.md', 'utf8');
+    const step = /```sh\n(m8hub try .*)\n```\n\n```\n([^`]*)\n```/.exec(tutorial)!;
+    const [, command, printed] = step;
+    const edits = tutorial.slice(0, step.index).match(/^(m8hub init|cd|sed) .*/gm)!;
+    const job = start('sh', '-ec', [...edits, `${command} --no-kvm`].join('\n'));
+    expect([await job.status, job.stderr], `${job.output()}`).to.deep.equal([0, '']);
+    for (const line of printed.split('\n')) expect(`${job.output()}`).to.include(line);
+  });
+
   it("has the manual's scripted keyboard type into the guest", async () => {
     const [, script] = /### Serving a script.*?```js\n(.*?)```/s.exec(readFileSync('docs/library.md', 'utf8'))!;
     write('keyboard.mjs', script);

@@ -128,6 +128,8 @@ describe('the workbench', () => {
     await guest.run('echo $SERVER localhost >/etc/hosts; dmesg --clear');
     let folder = file();
     for (const [, commands, printed = ''] of steps) {
+      // This step boots a guest of its own, so try.test.ts runs it.
+      if (commands.startsWith('m8hub try')) continue;
       const script = commands.replaceAll('sudo ', '');
       const inFolder = `cd ${folder}\n${script}`;
       folder = join(folder, /^cd (.*)/m.exec(script)?.[1] ?? '');

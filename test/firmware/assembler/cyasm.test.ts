@@ -41,8 +41,8 @@ const SAME = [
   ['db 2- -1,2*-1,+-1,-(-1)', '03 FE FF 01'],
 ];
 
-/** CYASM's bytes, and a warning of the slip. */
-const SLIPS = [
+/** Mistakes that CYASM accepts. Each gives CYASM's bytes and a warning. */
+const MISTAKES = [
   ['ds "a",0', '61', "',0' is ignored after DS"],
   ['define g 1 ¦ ifdef g h ¦ db 1 ¦ endif g', '01', "'g' is ignored after ENDIF"],
   ['org 1,2 ¦ nop', '00 20', "',2' is ignored after ORG"],
@@ -103,7 +103,7 @@ describe('assembler: beside CYASM', () => {
     it(`agrees on ${source}`, () => expect(run(source)).to.deep.equal({ image: bytes(image), warnings: [] }));
   }
 
-  for (const [source, image, cause] of SLIPS) {
+  for (const [source, image, cause] of MISTAKES) {
     it(`lets pass ${JSON.stringify(source)}`, () => {
       const result = run(source);
       expect(result.image).to.equal(bytes(image));
