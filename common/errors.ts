@@ -1,4 +1,4 @@
-/** The error for a user's mistake, and the ways to put any error into words. */
+/** The error class for users' mistakes, and helpers that get a message or a code from any error. */
 import { getSystemErrorMap } from 'node:util';
 
 /** A mistake that the user can correct. The command line prints its message alone, with no stack trace. */
@@ -13,7 +13,7 @@ export function codeOf(error: unknown): string {
   return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
 }
 
-/** The operating system's words for a failure, without Node's code, call and path around them. */
+/** The operating system's description of an error, without the code, system call and path that Node adds. */
 export function systemCause(error: unknown): string {
   return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? 'not a valid file name';
 }

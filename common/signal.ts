@@ -1,8 +1,8 @@
-/** A wire from a part to whoever cares to listen. Listeners run at once, in the order in which they came. */
+/** A typed event. `emit` calls the listeners synchronously, in the order in which they were added. */
 export class Signal<T = void> {
   private listeners: readonly ((value: T) => void)[] = [];
 
-  /** Returns the way to stop listening. */
+  /** Returns a function that removes the listener. */
   listen(listener: (value: T) => void): () => void {
     this.listeners = [...this.listeners, listener];
     return () => {
@@ -10,7 +10,7 @@ export class Signal<T = void> {
     };
   }
 
-  /** Whether anyone listens, for a value that is costly to make. */
+  /** Lets an emitter avoid computing a value that nobody would receive. */
   get hasListeners(): boolean {
     return this.listeners.length > 0;
   }

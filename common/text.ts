@@ -1,4 +1,4 @@
-/** Text as editors and DOS tools really save it, and the way users' words appear in messages. */
+/** Decodes text files in the encodings that editors and DOS tools use, and makes text safe to put in a message. */
 import { isUtf8 } from 'node:buffer';
 import { hexDigits } from './hex.js';
 
@@ -7,7 +7,7 @@ export function decodeText(bytes: Buffer): string {
   const order = utf16Order(bytes);
   if (order) return decodeUtf16(bytes, order);
   if (isUtf8(bytes)) return bytes.toString();
-  // Line by line, so that one Latin-1 comment does not garble a UTF-8 string elsewhere in the file.
+  // Decode each line separately, so that one Latin-1 comment does not garble a UTF-8 string elsewhere in the file.
   return bytes
     .toString('latin1')
     .replace(/^ï»¿/, '')
@@ -22,7 +22,7 @@ export function decodeUtf16(bytes: Buffer, order: 'little' | 'big'): string {
   return (order === 'big' ? units.swap16() : units).toString('utf16le');
 }
 
-/** Tells UTF-16 from the first bytes of a text. */
+/** Detects UTF-16 and its byte order from the first four bytes. Returns undefined for any other encoding. */
 export function utf16Order([first, second, third, fourth]: Buffer): 'little' | 'big' | undefined {
   if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'little';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'big';
@@ -31,12 +31,12 @@ export function utf16Order([first, second, third, fourth]: Buffer): 'little' | '
 
 const CTRL_Z = '\x1a';
 
-/** The lines of a text, less its byte-order mark and DOS end-of-file mark. */
+/** Splits a text into lines, without its byte-order mark and DOS end-of-file mark. */
 export function splitLines(text: string): string[] {
   let end = text.length;
   while (end > 0 && `${CTRL_Z}\0\r\n`.includes(text[end - 1])) end--;
   const start = text.startsWith('\ufeff') ? 1 : 0;
-  // CYASM takes a stray CR for white space, so CR ends lines only in a file that has no LF.
+  // Cypress's assembler, CYASM, treats a stray CR as white space. So CR ends lines only in a file with no LF.
   const separator = text.slice(0, end).includes('\n') ? '\n' : '\r';
   return text.slice(start, end).split(separator);
 }

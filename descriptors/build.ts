@@ -15,7 +15,7 @@ export interface EndpointOutline {
 export interface InterfaceOutline {
   /** Class, subclass and protocol. The default is vendor-specific. */
   readonly class?: readonly [number, number, number];
-  /** Class descriptors, which go before the endpoints'. */
+  /** Class-specific descriptors, which are placed before the endpoint descriptors. */
   readonly extra?: readonly number[];
   readonly endpoints: readonly EndpointOutline[];
 }

@@ -1,4 +1,5 @@
-/** Holds descriptors against USB 1.1, field by field. The bytes may be anything at all. */
+/** Checks descriptors against USB 1.1, field by field, for `m8hub check`. The input may be arbitrary bytes. */
+import { hex, lowerHex } from '../common/hex.js';
 import { HUB_CLASS } from './hub.js';
 import {
   CONFIGURATION_BYTES,
@@ -11,11 +12,11 @@ import {
 import { DescriptorType, DIRECTION_IN } from './setup.js';
 
 export interface Flaw {
-  /** Where the field starts, in the bytes that were given. */
+  /** The offset of the faulty field in the checked bytes. */
   readonly offset: number;
   readonly expected: string;
   readonly seen: string;
-  /** Hosts take it in their stride, or another version of USB allows it. */
+  /** Hosts tolerate the flaw, or another version of USB allows it. */
   readonly minor: boolean;
 }
 
@@ -25,7 +26,10 @@ const RELEASES = [0x0100, 0x0101, USB_1_1, 0x0200, 0x0201, 0x0210];
 
 type Test = number | ((value: number) => boolean);
 
-/** One descriptor among the bytes. A field is a word if its name begins with `w` or `bcd`, as in the specification. */
+/**
+ * Checks the fields of one descriptor, and collects the flaws: `must` adds an error and `should` a minor flaw. A field
+ * has 16 bits if its name begins with `w` or `bcd`, as in the specification.
+ */
 class Fields {
   constructor(
     private readonly flaws: Flaw[],
@@ -41,13 +45,9 @@ class Fields {
     const isWord = /^(w|bcd)/.test(name);
     const value = this.byte(offset) | (isWord ? this.byte(offset + 1) << 8 : 0);
     if (typeof test === 'number' ? value === test : test(value)) return true;
+    const digits = isWord ? 4 : 2;
     const inHex = /^(bcd|bm|wHub|bEndpoint|bDescriptorType|Device|Port)/.test(name);
-    const seen = inHex
-      ? `0x${value
-          .toString(16)
-          .toUpperCase()
-          .padStart(isWord ? 4 : 2, '0')}`
-      : `${value}`;
+    const seen = inHex ? hex(value, digits) : `${value}`;
     this.flaws.push({ offset: this.start + offset, expected: `${name} ${expected}`, seen, minor });
     return false;
   }
@@ -56,24 +56,25 @@ class Fields {
     this.must(name, offset, test, expected, true);
   }
 
-  /** Whether the descriptor is whole and of its type, so that its other fields mean something. */
+  /** Checks the type and the length. Returns false if the other fields are not worth checking. */
   begins(type: number, size: number): boolean {
     const { length } = this.bytes;
-    if (length >= 2 && !this.must('bDescriptorType', 1, type, `0x${type.toString(16).padStart(2, '0')}`)) return false;
+    if (length >= 2 && !this.must('bDescriptorType', 1, type, lowerHex(type, 2))) return false;
     if (length >= 1 && !this.must('bLength', 0, size)) return false;
     if (length < size) this.flaws.push({ offset: 0, expected: `${size} bytes`, seen: `${length}`, minor: false });
     return length >= size;
   }
 }
 
-function inspect(bytes: Uint8Array, look: (first: Fields, all: (type?: number) => Fields[]) => void): Flaw[] {
+/** Calls `check` with the first descriptor and a function that lists all descriptors. Returns the flaws found. */
+function inspect(bytes: Uint8Array, check: (first: Fields, all: (type?: number) => Fields[]) => void): Flaw[] {
   const flaws: Flaw[] = [];
   const parts: Fields[] = [];
-  // It ends with the first whose bLength leads nowhere.
+  // A bLength below 2 ends the list.
   for (let at = 0; at < bytes.length; at += bytes[at] < 2 ? Infinity : bytes[at]) {
     parts.push(new Fields(flaws, bytes, at));
   }
-  look(new Fields(flaws, bytes), (type) => parts.filter((part) => part.byte(1) === (type ?? part.byte(1))));
+  check(new Fields(flaws, bytes), (type) => parts.filter((part) => part.byte(1) === (type ?? part.byte(1))));
   return flaws;
 }
 
@@ -88,9 +89,9 @@ function settingsOf(parts: readonly Fields[]): { setting: Fields; endpoints: Fie
 }
 
 const isDecimal = (value: number): boolean => /^\d+$/.test(value.toString(16));
-const within = (least: number, most: number) => (value: number) => value >= least && value <= most;
+const within = (min: number, max: number) => (value: number) => value >= min && value <= max;
 
-/** 9.6.1. */
+/** Checks a device descriptor (9.6.1). */
 export function checkDevice(bytes: Uint8Array): Flaw[] {
   return inspect(bytes, (device) => {
     if (!device.begins(DescriptorType.DEVICE, DEVICE_BYTES)) return;
@@ -108,7 +109,7 @@ export function checkDevice(bytes: Uint8Array): Flaw[] {
   });
 }
 
-/** 9.6.2, and that the descriptors within fill it exactly. */
+/** Checks a configuration descriptor (9.6.2), and that the descriptors after it add up to wTotalLength. */
 export function checkConfiguration(bytes: Uint8Array, bcdUSB: number): Flaw[] {
   return inspect(bytes, (configuration, all) => {
     if (!configuration.begins(DescriptorType.CONFIGURATION, CONFIGURATION_BYTES)) return;
@@ -129,7 +130,7 @@ export function checkConfiguration(bytes: Uint8Array, bcdUSB: number): Flaw[] {
   });
 }
 
-/** 9.6.3, for a whole configuration. */
+/** Checks the interface descriptors of a configuration (9.6.3). */
 export function checkInterfaces(bytes: Uint8Array): Flaw[] {
   return inspect(bytes, (_, all) => {
     const settings = settingsOf(all());
@@ -149,10 +150,10 @@ export function checkInterfaces(bytes: Uint8Array): Flaw[] {
   });
 }
 
-/** 9.6.4, and the packet sizes of chapter 5, for a whole configuration at full speed. */
+/** Checks the endpoint descriptors of a full-speed configuration (9.6.4, and the packet sizes of chapter 5). */
 export function checkEndpoints(bytes: Uint8Array): Flaw[] {
   return inspect(bytes, (_, all) => {
-    /** By address: the interface that has the endpoint, and its last setting to name it. */
+    /** For each endpoint address, the last interface setting that declared it. */
     const owners = new Map<number, Fields>();
     for (const { setting, endpoints } of settingsOf(all())) {
       for (const endpoint of endpoints) {
@@ -181,7 +182,7 @@ function checkTransferType(endpoint: Fields): void {
   }
 }
 
-/** 9.6.5. String 0 lists the languages. */
+/** Checks a string descriptor (9.6.5). String 0 lists the languages. */
 export function checkString(bytes: Uint8Array, index: number): Flaw[] {
   return inspect(bytes, (string) => {
     if (!string.must('bDescriptorType', 1, DescriptorType.STRING, '0x03')) return;
@@ -191,14 +192,14 @@ export function checkString(bytes: Uint8Array, index: number): Flaw[] {
   });
 }
 
-/** 11.15.1: what the hub class fixes in a whole configuration. */
+/** Checks the fields of a configuration whose values the hub class prescribes (11.15.1). */
 export function checkHubConfiguration(bytes: Uint8Array, portCount: number): Flaw[] {
   return inspect(bytes, (configuration, all) => {
     configuration.must('bNumInterfaces', 4, 1);
     for (const { setting, endpoints } of settingsOf(all())) {
       setting.must('bNumEndpoints', 4, 1);
       setting.must('bInterfaceClass', 5, HUB_CLASS);
-      // Linux lets subclass 1 pass, which some hubs of USB 1.0 have.
+      // Linux accepts subclass 1, which some USB 1.0 hubs have.
       if (setting.must('bInterfaceSubClass', 6, within(0, 1), '0')) setting.should('bInterfaceSubClass', 6, 0);
       setting.should('bInterfaceProtocol', 7, 0);
       for (const endpoint of endpoints) {
@@ -212,7 +213,7 @@ export function checkHubConfiguration(bytes: Uint8Array, portCount: number): Fla
   });
 }
 
-/** 11.15.2.1. */
+/** Checks a hub descriptor (11.15.2.1). */
 export function checkHub(bytes: Uint8Array): Flaw[] {
   return inspect(bytes, (hub) => {
     const size = bitmapBytes(hub.byte(2));

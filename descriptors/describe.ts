@@ -1,4 +1,6 @@
-/** Reads a device's descriptors from endpoint 0, with the requests and the patience of Linux's `usb_get_configuration`. */
+/**
+ * Reads a device's descriptors from endpoint 0, with the same requests and retries as `usb_get_configuration` in Linux.
+ */
 import {
   CONFIGURATION_BYTES,
   DescriptorError,
@@ -15,20 +17,20 @@ import { describeStatus, type Result, Status } from './transfer.js';
 
 export interface Description {
   readonly descriptor: DeviceDescriptor;
-  /** As the device sent them. */
+  /** The configuration descriptors, exactly as the device sent them. */
   readonly configurations: readonly Uint8Array[];
 }
 
-/** It yields each request and is given the result, so that it serves in emulated time and in real time alike. */
-export type Reading<T> = Generator<Setup, T, Result>;
+/** Yields each request and is resumed with its result, so that it can run in emulated time or in real time. */
+export type Requests<T> = Generator<Setup, T, Result>;
 
-const TRIES = 3;
+const MAX_TRIES = 3;
 
-function* ask(type: number, index: number, length: number): Reading<Result> {
+function* readDescriptor(type: number, index: number, length: number): Requests<Result> {
   for (let tries = 1; ; tries++) {
     const result = yield getDescriptor(type, index, length);
     const { status, data } = result;
-    if (tries === TRIES || status === Status.TimedOut || (status === Status.Ok && data[1] === type)) return result;
+    if (tries === MAX_TRIES || status === Status.TimedOut || (status === Status.Ok && data[1] === type)) return result;
   }
 }
 
@@ -37,9 +39,11 @@ function dataOf({ status, data }: Result, name: string): Uint8Array {
   return data;
 }
 
-/** Throws a `DescriptorError`, about the last request, where Linux would give the device up. */
-export function* describeDevice(): Reading<Description> {
-  const descriptor = parseDevice(dataOf(yield* ask(DescriptorType.DEVICE, 0, DEVICE_BYTES), 'the device descriptor'));
+/** Throws a `DescriptorError` wherever Linux would give up on the device. */
+export function* describeDevice(): Requests<Description> {
+  const descriptor = parseDevice(
+    dataOf(yield* readDescriptor(DescriptorType.DEVICE, 0, DEVICE_BYTES), 'the device descriptor'),
+  );
   const { bMaxPacketSize0, bNumConfigurations } = descriptor;
   if (!PACKET_SIZES.includes(bMaxPacketSize0)) {
     throw new DescriptorError(`bMaxPacketSize0 is ${bMaxPacketSize0}, not 8, 16, 32 or 64`);
@@ -48,11 +52,11 @@ export function* describeDevice(): Reading<Description> {
   const configurations: Uint8Array[] = [];
   for (let index = 0; index < Math.min(bNumConfigurations, MAX_CONFIGURATIONS); index++) {
     const name = `configuration descriptor ${index}`;
-    const head = yield* ask(DescriptorType.CONFIGURATION, index, CONFIGURATION_BYTES);
-    // The device is taken to have no more than those before.
+    const head = yield* readDescriptor(DescriptorType.CONFIGURATION, index, CONFIGURATION_BYTES);
+    // After a stall, assume that the device has only the configurations read so far.
     if (head.status === Status.Stall) break;
     const length = totalLength(dataOf(head, name));
-    const bytes = dataOf(yield* ask(DescriptorType.CONFIGURATION, index, length), name);
+    const bytes = dataOf(yield* readDescriptor(DescriptorType.CONFIGURATION, index, length), name);
     parseConfiguration(bytes);
     configurations.push(bytes);
   }

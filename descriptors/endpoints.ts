@@ -1,7 +1,7 @@
 /**
- * What a host knows of a device: its descriptors, and which of their settings are selected. USB/IP carries neither the
- * types of endpoints nor their packet sizes, so whoever needs them follows the requests on endpoint 0, as the host's own
- * USB core does. What passes there replaces what was known, since a device may come out of a reset as another one.
+ * Tracks a device's descriptors and selected settings by watching the requests on endpoint 0, as a host's USB core
+ * does. This is needed because USB/IP carries neither endpoint types nor packet sizes. New descriptors replace old
+ * ones, since a device may have different descriptors after a reset.
  */
 import {
   type Configuration,
@@ -28,15 +28,15 @@ export function isSelection(setup: Setup | undefined): boolean {
 }
 
 export class Endpoints {
-  /** The packet size of endpoint 0. Until a device descriptor tells, the largest. */
+  /** The packet size of endpoint 0. The maximum is assumed until a device descriptor has been seen. */
   controlPacketSize = 64;
   /** The value of the selected configuration. */
   selected = 0;
-  /** By index. */
+  /** The configurations seen so far, by descriptor index. */
   private readonly known = new Map<number, { readonly bytes: Uint8Array; readonly fields: Configuration }>();
-  /** By interface number, the settings that the host has selected, in the order in which it did so. */
+  /** The alternate setting of each interface, in the order in which the host selected them. */
   private readonly alternates = new Map<number, number>();
-  /** Linux takes an interface's endpoints away before it changes them, and a change that fails leaves it none. */
+  /** Interfaces with no usable endpoints. Linux disables them before a change, and a failed change leaves them so. */
   private readonly disabled = new Set<number>();
 
   constructor(
@@ -46,7 +46,7 @@ export class Endpoints {
     configurations.forEach((bytes, index) => this.learnConfiguration(index, bytes));
   }
 
-  /** By index, as far as they are known without a gap. */
+  /** The known configuration descriptors, from index 0 up to the first that is missing. */
   get configurations(): Uint8Array[] {
     const all: Uint8Array[] = [];
     for (let next = this.known.get(0); next; next = this.known.get(all.length)) all.push(next.bytes);
@@ -59,26 +59,26 @@ export class Endpoints {
     return endpointOf(settings, address);
   }
 
-  /** The endpoint in the settings now selected, or else in any other that has one of this address. */
+  /** Looks for an endpoint in the selected settings first, and then in all others. */
   find(address: number): EndpointDescriptor | undefined {
     let endpoint = endpointOf(this.selectedSettings(), address);
     for (const { fields } of this.known.values()) endpoint ??= endpointOf(fields.interfaces, address);
     return endpoint;
   }
 
-  /** Follows a transfer that has ended. Returns the endpoints that it started afresh, at DATA0 (9.1.1.5, 9.4.5). */
+  /** Learns from a completed transfer. Returns the endpoints whose toggle it reset to DATA0 (9.1.1.5, 9.4.5). */
   observe({ endpoint, setup }: Transfer, { status, data }: Result): number[] {
     if (!setup || (endpoint & 0x0f) !== 0) return [];
-    if (isSelection(setup)) return this.change(setup, status);
+    if (isSelection(setup)) return this.observeSelection(setup, status);
     if (status !== Status.Ok) return [];
     try {
       if (asksFor(setup, DescriptorType.DEVICE)) this.learnDevice(data);
-      // Hosts read the first nine bytes alone before they read the whole, which may be less than those promise.
+      // Ignore a host's first read of only nine bytes. The answer to a full read counts even if it is short.
       if (asksFor(setup, DescriptorType.CONFIGURATION) && setup.wLength >= totalLength(data)) {
         this.learnConfiguration(setup.wValue & 0xff, data.slice(0, totalLength(data)));
       }
     } catch (error) {
-      // A host makes nothing of it either.
+      // A host would ignore a malformed descriptor too.
       if (!(error instanceof DescriptorError)) throw error;
     }
     const clearsHalt = isRequest(setup, Recipient.Endpoint, Request.CLEAR_FEATURE);
@@ -92,24 +92,24 @@ export class Endpoints {
     this.disabled.clear();
   }
 
-  private change({ bRequest, wValue, wIndex }: Setup, status: number): number[] {
+  private observeSelection({ bRequest, wValue, wIndex }: Setup, status: number): number[] {
     const [value, number] = [wValue & 0xff, wIndex & 0xff];
-    const whole = bRequest === Request.SET_CONFIGURATION;
-    if (whole && status === Status.Ok) this.select(value);
-    const settings = this.settingsOf(this.selected).filter((one) => whole || one.bInterfaceNumber === number);
+    const isConfiguration = bRequest === Request.SET_CONFIGURATION;
+    if (isConfiguration && status === Status.Ok) this.select(value);
+    const settings = this.settingsOf(this.selected).filter((one) => isConfiguration || one.bInterfaceNumber === number);
     if (status === Status.Ok) {
       const named = settings.flatMap(({ endpoints }) => endpoints.map(({ bEndpointAddress }) => bEndpointAddress));
-      return whole ? named : this.selectSetting(number, wValue, named);
+      return isConfiguration ? named : this.selectSetting(number, wValue, named);
     }
-    // A request that names no setting changes nothing, and an interface that has only one may stall (9.4.10).
-    const disables = whole
+    // A request for a setting that does not exist changes nothing. An interface with one setting may stall it (9.4.10).
+    const disables = isConfiguration
       ? value === 0 || this.settingsOf(value).length > 0
       : settings.some((one) => one.bAlternateSetting === wValue) && (status !== Status.Stall || settings.length > 1);
     if (disables) for (const { bInterfaceNumber } of settings) this.disabled.add(bInterfaceNumber);
     return [];
   }
 
-  /** Returns those of the interface's `addresses` that start afresh: all but those that stay with another interface. */
+  /** Returns the `addresses` whose toggles are reset: all except those that remain with another interface. */
   private selectSetting(number: number, value: number, addresses: readonly number[]): number[] {
     const isElsewhere = (address: number): boolean => {
       const owner = this.selectedSettings().find((setting) => endpointOf([setting], address));
@@ -134,8 +134,8 @@ export class Endpoints {
   }
 
   /**
-   * Setting 0 is an interface's default. Linux takes the first where there is none. The setting that was selected last
-   * comes first, so that it gets an endpoint which two of them name.
+   * Returns the current setting of each interface. The default is setting 0, or as in Linux the first if there is no 0.
+   * The most recently selected comes first, so that it owns an endpoint which two interfaces declare.
    */
   private selectedSettings(): InterfaceDescriptor[] {
     const chosen = new Map<number, InterfaceDescriptor>();
@@ -156,7 +156,7 @@ export class Endpoints {
 
   private learnConfiguration(index: number, bytes: Uint8Array): void {
     const before = this.known.get(index)?.bytes;
-    // An answer that is only cut shorter than the last is no news.
+    // Keep the known descriptor if the new answer is only a prefix of it.
     if (index >= MAX_CONFIGURATIONS || (before && bytes.every((byte, at) => byte === before[at]))) return;
     this.known.set(index, { bytes, fields: parseConfiguration(bytes) });
   }

@@ -1,4 +1,8 @@
-/** Says what of a high-speed configuration a full-speed bus cannot carry, and rewrites one for it (USB 2.0, 9.6.6). */
+/**
+ * Rewrites a high-speed configuration for a full-speed bus, and finds its misfits: the endpoints that need more than
+ * such a bus can carry (USB 2.0, 9.6.6).
+ */
+import { lowerHex } from '../common/hex.js';
 import { isFeedback, sampleFrameBytes } from './audio.js';
 import { type EndpointDescriptor, type InterfaceDescriptor, parseConfiguration } from './parse.js';
 import type { TransferType } from './transfer.js';
@@ -12,34 +16,34 @@ export const MAX_FULL_SPEED_PACKET: Readonly<Record<TransferType, number>> = {
 };
 export const MICROFRAMES = 8;
 
-const LARGEST_HIGH_SPEED_PACKET = 1024;
-const LARGEST_EXPONENT = 16;
-/** What Linux takes for an interval that makes no sense. */
+const MAX_HIGH_SPEED_PACKET = 1024;
+const MAX_EXPONENT = 16;
+/** The period that Linux uses when bInterval is invalid. */
 const DEFAULT_PERIOD_MICROFRAMES = 64;
-const LONGEST_INTERVAL_FRAMES = 255;
-/** At 44.1 kHz, the lowest rate that audio interfaces commonly have. */
+const MAX_INTERVAL_FRAMES = 255;
+/** Samples in a frame at 44.1 kHz, the lowest rate that audio interfaces commonly support. */
 const CD_SAMPLES_PER_FRAME = 45;
 
-/** An endpoint that needs more than a full-speed bus has, by the setting that it is in. */
+/** An endpoint that does not fit a full-speed bus, and the setting that contains it. */
 export interface Misfit {
   readonly bConfigurationValue: number;
   readonly bInterfaceNumber: number;
   readonly bAlternateSetting: number;
-  /** Where the endpoint's descriptor is in its configuration. */
+  /** The offset of the endpoint's descriptor in its configuration. */
   readonly offset: number;
   readonly reason: string;
 }
 
-/** How one endpoint goes on a full-speed bus. */
+/** How one endpoint is adapted to a full-speed bus. */
 export interface Fit {
   readonly endpoint: EndpointDescriptor;
   readonly setting: InterfaceDescriptor;
-  /** What the host is told. */
+  /** The packet size and the interval in the rewritten descriptor. */
   readonly wMaxPacketSize: number;
   readonly bInterval: number;
-  /** For audio whose packets of one frame go as one: the bytes of a sample of all channels. */
+  /** The size of one sample for all channels. It is set if the audio packets of each frame are merged into one. */
   readonly sampleFrameBytes?: number;
-  /** Why it does not go at all. */
+  /** Why the endpoint cannot be adapted, if it cannot. */
   readonly misfit?: string;
 }
 
@@ -50,11 +54,11 @@ export interface Adapted {
 }
 
 export function nameOf({ type, bEndpointAddress }: EndpointDescriptor): string {
-  return `${type} endpoint 0x${bEndpointAddress.toString(16).padStart(2, '0')}`;
+  return `${type} endpoint ${lowerHex(bEndpointAddress, 2)}`;
 }
 
 export function packetSizeOf({ wMaxPacketSize }: EndpointDescriptor): number {
-  return Math.min(wMaxPacketSize & 0x7ff, LARGEST_HIGH_SPEED_PACKET);
+  return Math.min(wMaxPacketSize & 0x7ff, MAX_HIGH_SPEED_PACKET);
 }
 
 /** Bits 12:11 of `wMaxPacketSize` add packets to each period. */
@@ -62,42 +66,42 @@ export function periodBytes(endpoint: EndpointDescriptor): number {
   return packetSizeOf(endpoint) * (1 + ((endpoint.wMaxPacketSize >> 11) & 3));
 }
 
-/** Some devices give an interrupt endpoint's interval in frames. Like Linux, take one so if it is no exponent. */
+/** Some devices give an interrupt interval in frames. As in Linux, a value too large for an exponent is read so. */
 export function periodMicroframes({ type, bInterval }: EndpointDescriptor): number {
-  if (bInterval >= 1 && bInterval <= LARGEST_EXPONENT) return 2 ** (bInterval - 1);
+  if (bInterval >= 1 && bInterval <= MAX_EXPONENT) return 2 ** (bInterval - 1);
   if (type !== 'interrupt' || bInterval === 0) return DEFAULT_PERIOD_MICROFRAMES;
   return 2 ** Math.floor(Math.log2(bInterval * MICROFRAMES));
 }
 
-/** An endpoint whose data now takes several packets is polled as much more often, as far as frames allow. */
+/** If one period's data now takes N packets, the endpoint is polled N times as often, up to once a frame. */
 function interruptFrames(endpoint: EndpointDescriptor): number {
   const packets = Math.ceil(periodBytes(endpoint) / MAX_FULL_SPEED_PACKET.interrupt) || 1;
   const frames = Math.floor(periodMicroframes(endpoint) / MICROFRAMES / packets);
-  return Math.min(Math.max(frames, 1), LONGEST_INTERVAL_FRAMES);
+  return Math.min(Math.max(frames, 1), MAX_INTERVAL_FRAMES);
 }
 
-/** A full-speed bus has one packet a frame. Several can be joined only where their bounds mean nothing. */
+/** Full speed allows one packet a frame. Several can be merged only if their boundaries have no meaning. */
 function fitIsochronous(configuration: Uint8Array, setting: InterfaceDescriptor, endpoint: EndpointDescriptor): Fit {
-  const most = MAX_FULL_SPEED_PACKET.isochronous;
+  const max = MAX_FULL_SPEED_PACKET.isochronous;
   const bytes = periodBytes(endpoint);
   const packets = MICROFRAMES / periodMicroframes(endpoint);
   const bInterval = Math.max(1, 1 - Math.log2(packets));
-  const fit = { endpoint, setting, wMaxPacketSize: Math.min(bytes, most), bInterval };
-  // Each feedback value replaces the last, so one a frame will do.
-  if (bytes <= most && (packets <= 1 || bytes === 0 || isFeedback(setting, endpoint))) return fit;
+  const fit = { endpoint, setting, wMaxPacketSize: Math.min(bytes, max), bInterval };
+  // Each feedback value replaces the previous one, so one in each frame is enough.
+  if (bytes <= max && (packets <= 1 || bytes === 0 || isFeedback(setting, endpoint))) return fit;
   const sample = packets >= 1 ? sampleFrameBytes(configuration, setting) : undefined;
   if (sample && sample <= bytes) return fitAudio(fit, packets * Math.floor(bytes / sample), sample);
-  if (bytes > most) return { ...fit, misfit: `moves ${bytes} bytes at a time, and full speed allows ${most}` };
+  if (bytes > max) return { ...fit, misfit: `moves ${bytes} bytes at a time, and full speed allows ${max}` };
   return { ...fit, misfit: `needs ${packets} packets a frame, and full speed allows one` };
 }
 
-/** An audio endpoint has room for its highest rate, and its lower ones may fit where that does not. */
+/** An audio endpoint is sized for its highest sample rate. Lower rates may fit even if that rate does not. */
 function fitAudio(fit: Fit, samplesPerFrame: number, sampleFrameBytes: number): Fit {
-  const most = MAX_FULL_SPEED_PACKET.isochronous;
-  const samples = Math.min(samplesPerFrame, Math.floor(most / sampleFrameBytes));
+  const max = MAX_FULL_SPEED_PACKET.isochronous;
+  const samples = Math.min(samplesPerFrame, Math.floor(max / sampleFrameBytes));
   const needed = Math.min(samplesPerFrame, CD_SAMPLES_PER_FRAME);
   if (samples >= needed) return { ...fit, wMaxPacketSize: samples * sampleFrameBytes, sampleFrameBytes };
-  return { ...fit, misfit: `needs ${needed * sampleFrameBytes} bytes a frame, and full speed allows ${most}` };
+  return { ...fit, misfit: `needs ${needed * sampleFrameBytes} bytes a frame, and full speed allows ${max}` };
 }
 
 function fitOf(configuration: Uint8Array, setting: InterfaceDescriptor, endpoint: EndpointDescriptor): Fit {
@@ -107,7 +111,7 @@ function fitOf(configuration: Uint8Array, setting: InterfaceDescriptor, endpoint
   return { endpoint, setting, wMaxPacketSize, bInterval: type === 'interrupt' ? interruptFrames(endpoint) : 0 };
 }
 
-/** Only endpoints' packet sizes and intervals change. */
+/** Rewrites a configuration for full speed. Only the packet sizes and intervals of its endpoints change. */
 export function toFullSpeed(original: Uint8Array): Adapted {
   const { bConfigurationValue, interfaces } = parseConfiguration(original);
   const fits = interfaces.flatMap((setting) => setting.endpoints.map((one) => fitOf(original, setting, one)));
@@ -118,20 +122,20 @@ export function toFullSpeed(original: Uint8Array): Adapted {
   return { bConfigurationValue, bytes, fits };
 }
 
-/** What cannot be carried of a device that is rewritten for full speed. */
+/** The misfits of a device that is presented to the host as a full-speed device. */
 export function fullSpeedMisfits(configuration: Uint8Array): Misfit[] {
   return misfitsOf(configuration, ({ misfit }) => misfit);
 }
 
-/** What cannot be carried of a device that keeps its own descriptors, and so may have several packets in a frame. */
+/** The misfits of a device that keeps its high-speed descriptors, and so may send several packets in a frame. */
 export function highSpeedMisfits(configuration: Uint8Array): Misfit[] {
-  const most = MAX_FULL_SPEED_PACKET.isochronous;
+  const max = MAX_FULL_SPEED_PACKET.isochronous;
   return misfitsOf(configuration, ({ endpoint, misfit }) => {
     const packets = MICROFRAMES / periodMicroframes(endpoint);
     const bytes = periodBytes(endpoint);
-    if (misfit === undefined || bytes > most) return misfit;
-    if (packets * bytes <= most) return undefined;
-    return `needs ${packets} packets a frame, ${packets * bytes} bytes in all, and full speed allows ${most}`;
+    if (misfit === undefined || bytes > max) return misfit;
+    if (packets * bytes <= max) return undefined;
+    return `needs ${packets} packets a frame, ${packets * bytes} bytes in all, and full speed allows ${max}`;
   });
 }
 

@@ -44,12 +44,12 @@ export function isGetPortStatus(setup: Setup | undefined): setup is Setup {
   return isRequest(setup, DIRECTION_IN | TO_PORT, Request.GET_STATUS);
 }
 
-/** A hub resets a port on this request. A USB/IP exporter takes it to mean: reset the device. */
+/** Whether this is SetPortFeature(PORT_RESET). A USB/IP exporter treats it as a command to reset the device. */
 export function isPortReset(setup: Setup | undefined): boolean {
   return isRequest(setup, TO_PORT, Request.SET_FEATURE) && setup?.wValue === PortFeature.PORT_RESET;
 }
 
-/** The bits that are set in a reply to GetPortStatus. Each bit's number is that of its feature. */
+/** Names the bits that are set in a reply to GetPortStatus. A bit's number equals its feature selector. */
 export function parsePortStatus(reply: Uint8Array): PortFeatureName[] {
   const names = Object.keys(PortFeature) as PortFeatureName[];
   return names.filter((name) => (reply[PortFeature[name] >> 3] >> (PortFeature[name] & 7)) & 1);

@@ -1,6 +1,6 @@
 /**
- * Reads the standard descriptors (USB 1.1, 9.6). They come from firmware and remotes, so no length is trusted. What
- * Linux passes over (`drivers/usb/core/config.c`) is passed over here; `check.ts` is the strict reader.
+ * Parses the standard descriptors (USB 1.1, 9.6). They come from firmware and remote devices, so no length is trusted.
+ * This parser tolerates the mistakes that Linux tolerates (`drivers/usb/core/config.c`); check.ts is the strict one.
  */
 import { DescriptorType, DIRECTION_IN } from './setup.js';
 import type { TransferType } from './transfer.js';
@@ -27,7 +27,7 @@ export interface EndpointDescriptor {
   readonly type: TransferType;
   readonly wMaxPacketSize: number;
   readonly bInterval: number;
-  /** Where it starts within its configuration's bytes. */
+  /** The offset of this descriptor in its configuration. */
   readonly offset: number;
 }
 
@@ -51,7 +51,7 @@ export interface Configuration {
   readonly bmAttributes: number;
   readonly bMaxPower: number;
   readonly interfaces: InterfaceDescriptor[];
-  /** The first thing wrong with its lengths, for which some of it may have been passed over. */
+  /** Describes the first wrong length, if any. Part of the configuration may then have been skipped. */
   readonly damage?: string;
 }
 
@@ -60,9 +60,9 @@ export const CONFIGURATION_BYTES = 9;
 export const INTERFACE_BYTES = 9;
 export const ENDPOINT_BYTES = 7;
 
-/** What a control or bulk endpoint may have at full speed. */
+/** The valid packet sizes of a full-speed control or bulk endpoint. */
 export const PACKET_SIZES = [8, 16, 32, 64];
-/** Linux's USB_MAXCONFIG: it cannot select any beyond these. */
+/** Linux's USB_MAXCONFIG. Linux ignores any further configurations. */
 export const MAX_CONFIGURATIONS = 8;
 
 const ENDPOINT_NUMBER = 0x0f;
@@ -70,7 +70,7 @@ const ENDPOINT_NUMBER = 0x0f;
 /** Bits of a configuration's `bmAttributes`. */
 export const Attribute = { REMOTE_WAKEUP: 0x20, SELF_POWERED: 0x40 } as const;
 
-/** By bits 1:0 of an endpoint's `bmAttributes`. */
+/** Indexed by bits 1:0 of an endpoint's `bmAttributes`. */
 export const TRANSFER_TYPES: readonly TransferType[] = ['control', 'isochronous', 'bulk', 'interrupt'];
 
 function word(bytes: Uint8Array, at: number): number {
@@ -100,7 +100,7 @@ export function parseDevice(bytes: Uint8Array): DeviceDescriptor {
   };
 }
 
-/** How much of a configuration a host reads, given its first four bytes or more: `wTotalLength`, and at least 9. */
+/** The number of bytes that a host reads of a configuration: `wTotalLength`, but at least 9. Needs four bytes. */
 export function totalLength(bytes: Uint8Array): number {
   expectHeader(bytes, 'configuration', DescriptorType.CONFIGURATION, 4);
   return Math.max(word(bytes, 2), CONFIGURATION_BYTES);
@@ -125,12 +125,12 @@ function parseEndpoint(bytes: Uint8Array, offset: number): EndpointDescriptor {
   return { bEndpointAddress, type, wMaxPacketSize: word(bytes, 4), bInterval: bytes[6], offset };
 }
 
-/** A control endpoint has one descriptor for both directions. */
+/** Whether the endpoint has this address. A control endpoint matches in both directions. */
 export function isAt({ bEndpointAddress, type }: EndpointDescriptor, address: number): boolean {
   return ((bEndpointAddress ^ address) & (type === 'control' ? ENDPOINT_NUMBER : 0xff)) === 0;
 }
 
-/** Of two settings with the same numbers, the first counts. */
+/** Adds a setting and returns it. A duplicate of an earlier setting is ignored. */
 function addSetting(settings: InterfaceDescriptor[], setting: InterfaceDescriptor): InterfaceDescriptor | undefined {
   const { bInterfaceNumber, bAlternateSetting } = setting;
   if (settings.some((one) => one.bInterfaceNumber === bInterfaceNumber && one.bAlternateSetting === bAlternateSetting))
@@ -140,8 +140,8 @@ function addSetting(settings: InterfaceDescriptor[], setting: InterfaceDescripto
 }
 
 /**
- * Endpoint 0 does not count, nor one beyond `bNumEndpoints`, nor one that the setting has already. One that another
- * interface has too is kept: which of the two Linux drops depends on its quirks for the device.
+ * Ignores endpoint 0, endpoints beyond `bNumEndpoints`, and duplicates within the setting. An endpoint that another
+ * interface also declares is kept, since Linux chooses between the two by its quirks for the device.
  */
 function addEndpoint({ endpoints, bNumEndpoints }: InterfaceDescriptor, added: EndpointDescriptor): void {
   const address = added.bEndpointAddress;
@@ -149,7 +149,7 @@ function addEndpoint({ endpoints, bNumEndpoints }: InterfaceDescriptor, added: E
   if (!endpoints.some((other) => isAt(other, address) || isAt(added, other.bEndpointAddress))) endpoints.push(added);
 }
 
-/** Reads as much of a configuration as makes sense, passing over class and vendor descriptors. */
+/** Parses a configuration up to the first bad length, and skips class and vendor descriptors. */
 export function parseConfiguration(bytes: Uint8Array): Configuration {
   expectHeader(bytes, 'configuration', DescriptorType.CONFIGURATION, CONFIGURATION_BYTES);
   const wTotalLength = word(bytes, 2);
@@ -191,7 +191,7 @@ export function parseConfiguration(bytes: Uint8Array): Configuration {
   };
 }
 
-/** For those who must not go on with a part of a configuration. */
+/** Like `parseConfiguration`, but throws if any length is wrong. */
 export function parseIntactConfiguration(bytes: Uint8Array): Configuration {
   const configuration = parseConfiguration(bytes);
   if (configuration.damage) throw new DescriptorError(configuration.damage);

@@ -1,4 +1,4 @@
-/** USB's numbers in words. */
+/** Formats device ids and control requests for people to read. */
 import { lowerHex } from '../common/hex.js';
 import { HubFeature, PortFeature } from './hub.js';
 import type { DeviceDescriptor } from './parse.js';
@@ -18,12 +18,12 @@ function nameIn(table: Readonly<Record<string, number>>, value: number): string 
   return Object.keys(table).find((name) => table[name] === value);
 }
 
-/** As lsusb writes it. */
+/** VID:PID, as lsusb writes it. */
 export function idOf({ idVendor, idProduct }: Pick<DeviceDescriptor, 'idVendor' | 'idProduct'>): string {
   return `${lowerHex(idVendor, 4, '')}:${lowerHex(idProduct, 4, '')}`;
 }
 
-/** Such as `SetPortFeature PORT_RESET, port 2`. The hub's is the only class whose requests have names here. */
+/** Returns text such as `SetPortFeature PORT_RESET, port 2`. Only standard and hub requests are known by name. */
 export function describeRequest(setup: Setup, mayBeHub = true): string {
   const kind = setup.bmRequestType & KIND_MASK;
   if (kind === Kind.Standard) return standardRequest(setup) ?? otherRequest(setup);

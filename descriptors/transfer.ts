@@ -1,4 +1,4 @@
-/** Transfers: the unit in which drivers, USB/IP and devices speak. Linux calls them URBs. */
+/** Transfers, which Linux calls URBs, their results, and the interface of every device that accepts them. */
 import { DIRECTION_IN, type Setup } from './setup.js';
 
 export type Speed = 'low' | 'full' | 'high';
@@ -21,7 +21,7 @@ export const Status = {
   Overflow: -75,
   /** EMSGSIZE */
   TooLarge: -90,
-  /** ECONNRESET: the host took the transfer back. */
+  /** ECONNRESET: the host cancelled the transfer. */
   Unlinked: -104,
   /** ESHUTDOWN: the device is gone. */
   Gone: -108,
@@ -61,7 +61,7 @@ export interface IsoResult {
   readonly actualLength: number;
 }
 
-/** Plain data, so that it can cross between threads. */
+/** A transfer is plain data, so that it can be posted to another thread. */
 export interface Transfer {
   /** The endpoint's number, with bit 7 set for IN. A control transfer has the direction of its data stage. */
   readonly endpoint: number;
@@ -95,23 +95,23 @@ export interface Result {
 export type Done = (result: Result) => void;
 
 /**
- * Asks for a transfer to end early. It still ends through its `Done`, now or later: as `Status.Unlinked`, or with its
- * real result if that won the race. Does nothing once the transfer has ended.
+ * Cancels a transfer. Its `Done` is still called, now or later, with `Status.Unlinked` or with the real result if the
+ * transfer completed first. Does nothing once the transfer has ended.
  */
 export type Unlink = () => void;
 
-/** Anything that takes transfers: firmware behind the host controller, a remote device, a filter on either. */
+/** Anything that accepts transfers: the emulated firmware, a remote device, or a filter in front of either. */
 export interface Device {
-  /** Calls `done` exactly once, possibly before returning; `submit` below holds it to that. Transfers on one endpoint complete in order. */
+  /** Calls `done` exactly once, possibly before returning. Transfers on one endpoint complete in order. */
   submit(transfer: Transfer, done: Done): Unlink;
 }
 
 /** A device that can be plugged into a port. */
 export interface Peripheral extends Device {
   readonly speed: Speed;
-  /** Its configuration descriptors, each whole, where they are known before a host asks. */
+  /** The complete configuration descriptors, if they are known before a host asks for them. */
   readonly configurations?: readonly Uint8Array[];
-  /** A bus reset. Transfers submitted afterwards meet the device in its default state. */
+  /** Performs a bus reset. Transfers submitted afterwards find the device in its default state. */
   reset(): void;
 }
 
@@ -121,8 +121,8 @@ export const NO_DATA: Uint8Array = new Uint8Array(0);
 export const ENDED: Unlink = () => {};
 
 /**
- * Gives a transfer to a device, and keeps the one rule that all rely on: it ends exactly once. Transfers enter the
- * machine, and leave it, through here. A second end is the device's bug and throws; an unlink after the end is nothing.
+ * Submits a transfer, and enforces that it ends exactly once. Every transfer into or out of a machine passes through
+ * here. A second completion is a bug in the device and throws. An unlink after the completion is ignored.
  */
 export function submit(device: Device, transfer: Transfer, done: Done): Unlink {
   let ended = false;
@@ -136,7 +136,7 @@ export function submit(device: Device, transfer: Transfer, done: Done): Unlink {
   };
 }
 
-/** Ends a transfer at once, with nothing moved. */
+/** Ends a transfer immediately with `status` and no data. */
 export function refuse(transfer: Transfer, status: number, done: Done): Unlink {
   done(failure(transfer, status));
   return ENDED;
@@ -146,7 +146,7 @@ export function isIn({ endpoint }: Transfer): boolean {
   return (endpoint & DIRECTION_IN) !== 0;
 }
 
-/** The key under which transfers queue: both directions of a control endpoint are one pipe. */
+/** Identifies the queue of a transfer. Both directions of a control endpoint share one pipe. */
 export function pipeOf({ endpoint, setup }: Transfer): number {
   return setup ? endpoint & ~DIRECTION_IN : endpoint;
 }
@@ -171,7 +171,7 @@ export function received(transfer: Transfer, data: Uint8Array): Result {
   return { status: shortNotOk && data.length < length ? Status.Short : Status.Ok, actualLength: data.length, data };
 }
 
-/** The result of an OUT that the device took whole. */
+/** The result of an OUT whose data the device accepted in full. */
 export function sent({ length }: Transfer): Result {
   return { status: Status.Ok, actualLength: length, data: NO_DATA };
 }

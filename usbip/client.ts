@@ -1,4 +1,4 @@
-/** The USB/IP client: lists and imports the devices of any exporter. Each rejection is one line with its cause. */
+/** The USB/IP client, which lists and imports an exporter's devices. Each error is one line that gives the cause. */
 import { connect, isIPv6, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describeDevice, type Description } from '../descriptors/describe.js';
@@ -22,16 +22,16 @@ export interface Address {
 }
 
 const READ_BYTES = 64 * 1024;
-/** What to make of an opening that gets no answer. */
-const SILENCE = {
+/** Advice for the user when the first request on a connection gets no answer. */
+const NO_ANSWER_ADVICE = {
   import: 'is it a USB/IP exporter, and free? Some serve one connection at a time, or only one until restarted',
   list: 'is it a USB/IP exporter? Some give no list, and their devices must be named by bus id',
 };
-const IMPORT_AGAIN_MS = 100;
-/** How often a request for a descriptor may time out before the device is given up. */
-const MOST_TIMEOUTS = 3;
+const REIMPORT_RETRY_MS = 100;
+/** The import fails when one request for a descriptor has timed out this many times. */
+const MAX_TIMEOUTS = 3;
 
-/** The error for the caller: its own reason if it gave up, or else the cause under the name of what was asked for. */
+/** The error to reject with: the abort reason if the caller aborted, or else the cause with the exporter's address. */
 function rejection(cause: unknown, { host, port }: Address, busid?: string, signal?: AbortSignal): unknown {
   if (signal?.aborted) return signal.reason;
   const exporter = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
@@ -39,7 +39,7 @@ function rejection(cause: unknown, { host, port }: Address, busid?: string, sign
   return new Error(`${name}: ${messageOf(cause)}`, { cause });
 }
 
-/** Connects, asks and reads the reply. Not a byte more is taken from the kernel until the socket is read again. */
+/** Connects, sends the request and reads exactly its reply. Later bytes stay in the kernel's socket buffer. */
 function exchange<T>(
   { host, port }: Address,
   opening: Opening,
@@ -88,7 +88,10 @@ function exchange<T>(
     socket.on('end', () => fail('the exporter closed the connection before it answered; does it allow this address?'));
     socket.on('connect', () => {
       clearTimeout(deadline);
-      deadline = setTimeout(() => fail(`no answer within ${handshakeMs} ms; ${SILENCE[opening.kind]}`), handshakeMs);
+      deadline = setTimeout(
+        () => fail(`no answer within ${handshakeMs} ms; ${NO_ANSWER_ADVICE[opening.kind]}`),
+        handshakeMs,
+      );
       socket.write(encodeOpening(opening));
     });
   });
@@ -109,7 +112,7 @@ export async function listDevices(
   }
 }
 
-/** The handshake alone. The socket is paused, with keep-alive on, and can be read or handed to a kernel. */
+/** Performs only the import handshake. The socket is left paused, to be read or handed to the kernel. */
 export async function requestImport(
   address: Address,
   busid: string,
@@ -138,7 +141,7 @@ async function open(address: Address, busid: string, signal: AbortSignal | undef
   return { requester, record };
 }
 
-/** An exporter takes a moment to notice that its device is free. */
+/** Imports a device again after a reset. It retries, since an exporter is slow to notice that its device is free. */
 async function openAgain(
   address: Address,
   { busid, speed }: DeviceRecord,
@@ -150,7 +153,7 @@ async function openAgain(
   const signal = AbortSignal.any([closing, deadline.signal]);
   let again: Import | undefined;
   while (!again && !signal.aborted) {
-    again = await open(address, busid, signal, limits).catch(() => delay(IMPORT_AGAIN_MS, undefined));
+    again = await open(address, busid, signal, limits).catch(() => delay(REIMPORT_RETRY_MS, undefined));
   }
   clearTimeout(timer);
   if (again?.record.speed === speed) return again;
@@ -158,8 +161,8 @@ async function openAgain(
   return undefined;
 }
 
-/** Unlinks a request that takes too long. An answer that crosses the unlink still counts. */
-async function ask(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
+/** Submits a request, and unlinks it after `timeoutMs`. An answer that arrives during the unlink is still used. */
+async function submitWithTimeout(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
   let timer: NodeJS.Timeout | undefined;
   const result = await new Promise<Result>((resolve) => {
     timer = setTimeout(requester.submit(transfer, resolve), timeoutMs);
@@ -169,28 +172,29 @@ async function ask(requester: Requester, transfer: Transfer, timeoutMs: number):
 }
 
 /**
- * After a timeout, Linux enumerates the device again. An exporter sees no reset then, only the request once more. A new
- * connection would not do: some devices miss a request on each.
+ * Repeats a request that times out. That is all that an exporter sees when Linux enumerates a device again. The
+ * connection is kept, because some devices miss one request on every new connection.
  */
-async function askUntilAnswered(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
+async function submitWithRetries(requester: Requester, transfer: Transfer, timeoutMs: number): Promise<Result> {
   for (let tries = 1; ; tries++) {
-    const result = await ask(requester, transfer, timeoutMs);
-    if (result.status !== Status.TimedOut || tries === MOST_TIMEOUTS) return result;
+    const result = await submitWithTimeout(requester, transfer, timeoutMs);
+    if (result.status !== Status.TimedOut || tries === MAX_TIMEOUTS) return result;
   }
 }
 
-/** An exporter's record cannot stand in for this: after `usbip bind` it is blank. */
+/** Reads the descriptors from the device. The exporter's record is no substitute: it is blank after `usbip bind`. */
 async function describe(requester: Requester, { requestMs }: Limits): Promise<Description> {
   const reading = describeDevice();
-  for (let next = reading.next(); ;) {
-    if (next.done) return next.value;
-    next = reading.next(await askUntilAnswered(requester, controlTransfer(next.value), requestMs));
+  let next = reading.next();
+  while (!next.done) {
+    next = reading.next(await submitWithRetries(requester, controlTransfer(next.value), requestMs));
   }
+  return next.value;
 }
 
 /**
- * Imports a device and reads its descriptors. `signal` gives up on that, and has no effect afterwards. `resets` carries
- * what earlier imports of this device have learnt.
+ * Imports a device and reads its descriptors. `signal` aborts the import, and has no effect afterwards. `resets` holds
+ * what earlier imports learnt about resetting this device.
  */
 export async function importDevice(
   address: Address,

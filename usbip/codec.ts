@@ -1,6 +1,7 @@
 /**
- * The codec, for both roles, of what follows an import: submits, unlinks and their replies (Linux's `usbip_common.h`).
- * No message says how long it is. A command is framed by its endpoint's type, and a reply by the transfer it answers.
+ * Encodes and decodes the messages that follow an import: submits, unlinks and their replies (Linux's
+ * `usbip_common.h`). Messages have no length field. A command's length depends on its endpoint's type, and a reply's on
+ * its transfer.
  */
 import { DIRECTION_IN, parseSetup, setupBytes } from '../descriptors/setup.js';
 import {
@@ -17,7 +18,7 @@ import {
 import type { Limits } from './limits.js';
 import { lowerHex } from '../common/hex.js';
 import { type Parser, ProtocolError } from './reader.js';
-import { misfit } from './rules.js';
+import { whyInvalidResult } from './rules.js';
 
 export type Command =
   | { readonly kind: 'submit'; readonly seqnum: number; readonly transfer: Transfer }
@@ -30,7 +31,7 @@ export type Reply =
 const Code = { CMD_SUBMIT: 1, CMD_UNLINK: 2, RET_SUBMIT: 3, RET_UNLINK: 4 } as const;
 const Flag = { SHORT_NOT_OK: 0x1, ISO_ASAP: 0x2, ZERO_PACKET: 0x40, DIR_IN: 0x200, DMA_MAP_SG: 0x40000 } as const;
 
-/** Where each field is in the header. From byte 20 on, that depends on the code. */
+/** The offsets of the header's fields. The layout from byte 20 on depends on the command code. */
 const Basic = { command: 0, seqnum: 4, devid: 8, direction: 12, ep: 16 } as const;
 const CmdSubmit = { flags: 20, length: 24, packets: 32, interval: 36, setup: 40 } as const;
 const RetSubmit = { status: 20, actualLength: 24, startFrame: 28, packets: 32, errorCount: 36 } as const;
@@ -41,11 +42,13 @@ const HEADER_BYTES = 48;
 const Iso = { offset: 0, length: 4, actualLength: 8, status: 12 } as const;
 const ISO_BYTES = 16;
 
-const LAST_ENDPOINT = 15;
-/** Linux's exporter cannot allocate more in one piece, and closes the connection unless told to scatter it. */
+const MAX_ENDPOINT = 15;
+/**
+ * The largest buffer that Linux's exporter can allocate. Above it, the exporter disconnects unless DMA_MAP_SG is set.
+ */
 export const CONTIGUOUS_BYTES = 4 * 1024 * 1024;
 
-/** A whole message, in one buffer for one write, with the header's own fields left to fill. */
+/** Builds a message in one buffer, so that it takes one write. The caller fills in the rest of the header. */
 function message(
   code: number,
   seqnum: number,
@@ -67,7 +70,7 @@ function message(
   return bytes;
 }
 
-/** A copy that owns its memory: a view would keep the socket's whole chunk alive, and carry it to other threads. */
+/** Copies the data. A view would keep the socket's whole chunk alive, and would be cloned whole to other threads. */
 function* readData(length: number): Parser<Uint8Array> {
   return length === 0 ? NO_DATA : new Uint8Array(yield length);
 }
@@ -77,14 +80,14 @@ function* readIso<T>(count: number, decode: (bytes: Buffer) => T): Parser<T[]> {
   return Array.from({ length: count }, (_, index) => decode(bytes.subarray(ISO_BYTES * index)));
 }
 
-/** To Linux a request with no data stage is an OUT, whatever its bmRequestType says. */
-function travelsInward(transfer: Transfer): boolean {
+/** Whether the direction on the wire is IN. Linux sends a request with no data stage as OUT, whatever its type. */
+function isInOnWire(transfer: Transfer): boolean {
   return isIn(transfer) && transfer.setup?.wLength !== 0;
 }
 
 export function encodeSubmit(seqnum: number, devid: number, transfer: Transfer): Buffer {
   const { endpoint, length, data, setup, packets, interval = 0, shortNotOk, zeroPacket } = transfer;
-  const inward = travelsInward(transfer);
+  const inward = isInOnWire(transfer);
   const flags =
     (shortNotOk ? Flag.SHORT_NOT_OK : 0) |
     (packets ? Flag.ISO_ASAP : 0) |
@@ -115,7 +118,7 @@ type TypeOf = (endpoint: number) => TransferType | undefined;
 function* readTransfer(header: Buffer, typeOf: TypeOf, limits: Limits): Parser<Transfer> {
   const direction = header.readUInt32BE(Basic.direction);
   const ep = header.readUInt32BE(Basic.ep);
-  if (direction > 1 || ep > LAST_ENDPOINT) {
+  if (direction > 1 || ep > MAX_ENDPOINT) {
     throw new ProtocolError(`a submit names endpoint ${ep}, direction ${direction}, which USB does not have`);
   }
   let endpoint = direction ? ep | DIRECTION_IN : ep;
@@ -123,7 +126,7 @@ function* readTransfer(header: Buffer, typeOf: TypeOf, limits: Limits): Parser<T
   if (length > limits.transferBytes) {
     throw new ProtocolError(`a transfer of ${length} bytes is over the limit of ${limits.transferBytes}`);
   }
-  // On other transfers this field holds 0, -1 or whatever the driver left there.
+  // Unless the transfer is isochronous, this field holds 0, -1 or whatever the driver left there.
   const count = Math.max(0, header.readInt32BE(CmdSubmit.packets));
   const type = ep === 0 ? 'control' : (typeOf(endpoint) ?? (count > 0 ? 'isochronous' : 'bulk'));
   if (type === 'isochronous' && count > limits.isoPackets) {
@@ -154,7 +157,7 @@ function decodePacket(bytes: Buffer): IsoPacket {
   return { offset: bytes.readUInt32BE(Iso.offset), length: bytes.readUInt32BE(Iso.length) };
 }
 
-/** `devid` is passed over: a connection has only one device. */
+/** Ignores `devid`, since a connection has only one device. */
 export function* readCommand(typeOf: TypeOf, limits: Limits): Parser<Command> {
   const header = yield HEADER_BYTES;
   const code = header.readUInt32BE(Basic.command);
@@ -165,7 +168,7 @@ export function* readCommand(typeOf: TypeOf, limits: Limits): Parser<Command> {
   return { kind: 'submit', seqnum, transfer: yield* readTransfer(header, typeOf, limits) };
 }
 
-/** `result` must be one in which `misfit` finds nothing. */
+/** `result` must have passed `whyInvalidResult`. */
 export function encodeSubmitReply(seqnum: number, { packets }: Transfer, result: Result): Buffer {
   const bytes = message(Code.RET_SUBMIT, seqnum, result.data, packets, result.packets);
   const errorCount = result.packets?.filter(({ status }) => status !== Status.Ok).length ?? 0;
@@ -190,11 +193,11 @@ function decodeIsoResult(bytes: Buffer): IsoResult {
 function* readResult(header: Buffer, transfer: Transfer): Parser<Result> {
   const status = header.readInt32BE(RetSubmit.status);
   const claimedBytes = header.readUInt32BE(RetSubmit.actualLength);
-  const dataBytes = travelsInward(transfer) ? claimedBytes : 0;
+  const dataBytes = isInOnWire(transfer) ? claimedBytes : 0;
   if (dataBytes > transfer.length) {
     throw new ProtocolError(`a reply has ${dataBytes} bytes, for a transfer of ${transfer.length}`);
   }
-  // The count of an OUT frames nothing, and vhci does not check it.
+  // For an OUT, the count does not affect the message's length, and Linux's client does not check it.
   const actualLength = Math.min(claimedBytes, transfer.length);
   if (!transfer.packets) return { status, actualLength, data: yield* readData(dataBytes) };
 
@@ -207,12 +210,12 @@ function* readResult(header: Buffer, transfer: Transfer): Parser<Result> {
   const data = yield* readData(dataBytes);
   const packets = yield* readIso(count, decodeIsoResult);
   const result = { status, actualLength, data, packets, startFrame: header.readInt32BE(RetSubmit.startFrame) };
-  const fault = misfit(transfer, result);
+  const fault = whyInvalidResult(transfer, result);
   if (fault) throw new ProtocolError(`a reply has ${fault}`);
   return result;
 }
 
-/** `devid`, `direction` and `ep` are passed over: Linux leaves them 0. */
+/** Ignores `devid`, `direction` and `ep`, which Linux sets to 0. */
 export function* readReply(transferOf: (seqnum: number) => Transfer | undefined): Parser<Reply> {
   const header = yield HEADER_BYTES;
   const code = header.readUInt32BE(Basic.command);

@@ -1,4 +1,4 @@
-/** One connection to the server, over any stream: its handshake, its session, and the one way that both end. */
+/** One connection to the server, over any stream: the handshake, the session with a device, and the teardown. */
 import type { Duplex } from 'node:stream';
 import { Endpoints } from '../descriptors/endpoints.js';
 import type { Exports, Session } from './exports.js';
@@ -11,8 +11,8 @@ import { messageOf } from '../common/errors.js';
 import { ProtocolError, Reader } from './reader.js';
 import { Responder } from './responder.js';
 
-/** What is read ahead from a host that sends commands while its import waits. */
-const EARLY_BYTES = 4096;
+/** The most bytes to buffer from a host that sends commands before its import has been answered. */
+const MAX_EARLY_BYTES = 4096;
 
 export interface Context {
   readonly exports: Exports;
@@ -26,7 +26,7 @@ type State =
   | { readonly name: 'opening' }
   | { readonly name: 'importing'; readonly early: Buffer[] }
   | { readonly name: 'serving'; readonly session: Session; readonly responder: Responder }
-  /** The last reply is out. Closing on unread bytes would reset the connection and lose it, so the host closes. */
+  /** The final reply is sent. The host closes first: closing with unread input would send RST and lose the reply. */
   | { readonly name: 'answered' }
   | { readonly name: 'closed' };
 
@@ -57,12 +57,12 @@ export class Connection {
     stream.on('end', onEnd).on('close', onEnd);
   }
 
-  /** Whether it holds a device, or waits for one. */
+  /** Whether the connection has a device, or is waiting for one. */
   get importing(): boolean {
     return this.state.name === 'importing' || this.state.name === 'serving';
   }
 
-  /** Whether it is open without that. */
+  /** Whether the connection is open, but neither has a device nor is waiting for one. */
   get handshaking(): boolean {
     return this.state.name === 'opening' || this.state.name === 'answered';
   }
@@ -74,7 +74,7 @@ export class Connection {
     clearTimeout(this.deadline);
     this.stream.destroy();
     if (state.name !== 'answered') this.context.log[level](`${this.label}: connection closed: ${reason}`);
-    // The caller may be the session itself, in the middle of a submit whose unlink is not known yet.
+    // Defer the cleanup: the caller may be the session, inside a submit that has not returned its unlink yet.
     queueMicrotask(() => {
       if (state.name === 'serving') {
         this.guard(() => state.responder.abandon());
@@ -93,7 +93,7 @@ export class Connection {
     }
   }
 
-  /** A fault, the host's or the device's, costs this connection and no other. */
+  /** An error from the host or the device closes only this connection. */
   private fail(error: unknown): void {
     if (error instanceof ProtocolError) this.close('warn', error.message);
     else if (this.state.name === 'closed') this.context.log.error(`${this.label}: ${messageOf(error)}`);
@@ -106,8 +106,8 @@ export class Connection {
     else if (state.name === 'opening') this.open(chunk);
     else if (state.name === 'importing') {
       state.early.push(chunk);
-      // A paused stream would not tell that the host has gone, so it is read for as long as may be.
-      if (state.early.reduce((bytes, { length }) => bytes + length, 0) > EARLY_BYTES) this.stream.pause();
+      // A paused stream does not report that the host has disconnected, so pause as late as possible.
+      if (state.early.reduce((bytes, { length }) => bytes + length, 0) > MAX_EARLY_BYTES) this.stream.pause();
     }
   }
 

@@ -1,4 +1,4 @@
-/** What a server needs from whoever owns the devices. */
+/** The interface between the USB/IP server and the code that owns the exported devices. */
 import type { Device } from '../descriptors/transfer.js';
 import type { DeviceRecord } from './record.js';
 
@@ -6,13 +6,13 @@ import type { DeviceRecord } from './record.js';
 export interface Peer {
   /** An IPv4 host on an IPv6 socket is given as IPv4. */
   readonly address: string;
-  /** Aborted when the connection has ended, so that an import need not wait on for nobody. */
+  /** Aborted when the connection ends, so that a waiting import can be abandoned. */
   readonly signal: AbortSignal;
   /** Ends the connection and logs why. The session is closed afterwards, never from within this call. */
   close(reason: string): void;
 }
 
-/** A device, for as long as one connection has it. */
+/** A device while one connection has it imported. */
 export interface Session extends Device {
   readonly record: DeviceRecord;
   /** The configuration descriptors known so far. The server learns others as the host reads them. */

@@ -1,4 +1,4 @@
-/** The codec, for both roles, of a connection's first exchange: a list or an import (Linux's `usbip_network.h`). */
+/** Encodes and decodes a connection's first exchange: a device list or an import (Linux's `usbip_network.h`). */
 import { lowerHex } from '../common/hex.js';
 import { type Parser, ProtocolError } from './reader.js';
 import {
@@ -17,16 +17,17 @@ const HEADER_BYTES = 8;
 const Op = { REQ_IMPORT: 0x8003, REP_IMPORT: 0x0003, REQ_DEVLIST: 0x8005, REP_DEVLIST: 0x0005 } as const;
 
 const OK = 0;
-/** Why an exporter says no: ST_NA, ST_DEV_BUSY, ST_DEV_ERR and ST_NODEV. */
+/** The statuses of a refused import. Linux calls them ST_NA, ST_DEV_BUSY, ST_DEV_ERR and ST_NODEV. */
 export const Refusal = { unavailable: 1, busy: 2, failed: 3, unknown: 4 } as const;
 
-const REFUSAL_WORDS: Readonly<Record<number, string>> = {
+const REFUSAL_MESSAGES: Readonly<Record<number, string>> = {
   [Refusal.unavailable]: 'the exporter refused the request; see its log',
   [Refusal.busy]: 'the device is busy; detach it from the host that has it',
   [Refusal.failed]: "the device is in an error state; see the exporter's log",
   [Refusal.unknown]: 'no such bus id; usbip list -r shows those that are exported',
 };
 
+/** The first request on a connection. */
 export type Opening = { readonly kind: 'list' } | { readonly kind: 'import'; readonly busid: string };
 
 function header(code: number, status = OK): Buffer {
@@ -52,7 +53,7 @@ function* expectReply(expected: number): Parser<void> {
   const { code, status } = yield* readHeader();
   if (code !== expected)
     throw new ProtocolError(`the reply has code ${lowerHex(code, 4)}, not ${lowerHex(expected, 4)}`);
-  if (status !== OK) throw new ProtocolError(REFUSAL_WORDS[status] ?? `the exporter refused, with status ${status}`);
+  if (status !== OK) throw new ProtocolError(REFUSAL_MESSAGES[status] ?? `the exporter refused, with status ${status}`);
 }
 
 export function encodeOpening(opening: Opening): Buffer {
@@ -73,10 +74,10 @@ export function encodeList(records: readonly DeviceRecord[]): Buffer {
   return Buffer.concat([header(Op.REP_DEVLIST), count, ...records.map(encodeListed)]);
 }
 
-export function* readList(most: number): Parser<DeviceRecord[]> {
+export function* readList(maxDevices: number): Parser<DeviceRecord[]> {
   yield* expectReply(Op.REP_DEVLIST);
   const count = (yield 4).readUInt32BE();
-  if (count > most) throw new ProtocolError(`a list of ${count} devices is over the limit of ${most}`);
+  if (count > maxDevices) throw new ProtocolError(`a list of ${count} devices is over the limit of ${maxDevices}`);
   const records: DeviceRecord[] = [];
   while (records.length < count) records.push(yield* readListed());
   return records;

@@ -1,39 +1,39 @@
-/** What a peer may cost, and how long it may take. docs/usbip.md holds each against real use. */
+/** Limits on the memory and time that a peer can take up. docs/usbip.md compares them with real use. */
 
 const MIB = 1024 * 1024;
 
 export const LIMITS = {
-  /** One transfer's buffer. Linux lets all users of libusb together have this much. */
+  /** The size of one transfer's buffer. Linux allows this much to all users of libusb together. */
   transferBytes: 16 * MIB,
   /** Packets in one isochronous transfer: Linux's USBIP_MAX_ISO_PACKETS. */
   isoPackets: 1024,
   /** Transfers and unlinks that have not ended, on one connection. */
   transfersInFlight: 8192,
-  /** Their buffers and isochronous descriptors. */
+  /** The total size of the buffers and isochronous descriptors of those transfers. */
   bytesInFlight: 32 * MIB,
-  /** Replies that the peer's TCP has no room for. A host that reads cannot have more than it had in flight. */
+  /** Replies that are queued because the host is not reading. A working host never has more than it had in flight. */
   unreadReplies: 16384,
   unreadBytes: 33 * MIB,
   /** Connections that hold a device, or have asked for one. */
   connections: 512,
-  /** Connections that have not. They are counted apart, so that idle ones never take a real host's place. */
+  /** Connections with no import. They have their own limit, so that idle connections cannot lock out a real host. */
   handshakes: 128,
-  /** From connecting to a whole request, or in the client to a whole reply. */
+  /** The time from connecting until the request is complete, or in the client until the reply is. */
   handshakeMs: 10_000,
-  /** How long an unlink that has overtaken its transfer waits for it. */
+  /** How long an unlink that arrives before its transfer waits for that transfer. */
   earlyUnlinkMs: 500,
   /** Devices in an exporter's list. */
   listedDevices: 4096,
   connectMs: 5_000,
-  /** For one request for a descriptor, at an import: Linux's USB_CTRL_GET_TIMEOUT. */
+  /** The timeout of one request for a descriptor during an import: Linux's USB_CTRL_GET_TIMEOUT. */
   requestMs: 5_000,
-  /** How long a transfer is left to end by itself before an unlink follows it to the exporter. */
+  /** The minimum time between sending a transfer to the exporter and sending its unlink. */
   unlinkGraceMs: 50,
-  /** For an exporter to answer an unlink. After that the transfer ends without it. */
+  /** How long to wait for the reply to an unlink, before ending the transfer without it. */
   unlinkMs: 1000,
-  /** The same, for an exporter that has answered one before. */
+  /** Replaces `unlinkMs` once the exporter has answered an unlink. */
   lateUnlinkMs: 15_000,
-  /** For an exporter to answer a reset; then to show that it lives; then to take an import again. Linux waits 5 s. */
+  /** The timeout of each step of a reset: the request, a liveness check, and a new import. Linux allows 5 s in all. */
   resetMs: 1500,
 };
 

@@ -1,34 +1,34 @@
 /**
- * Notices a peer that has vanished. USB/IP has no ping, and a healthy host may say nothing for days, so only TCP can
- * tell. Keep-alive covers an idle connection. It stands still while sent data is unacknowledged, which TCP retries for
- * a quarter of an hour, and Node cannot set TCP_USER_TIMEOUT. So on Linux the kernel's table of sockets is read too.
+ * Detects a peer that has vanished. USB/IP has no ping, and a healthy host may be silent for days, so only TCP can
+ * tell. Keep-alive covers an idle connection, but does not run while sent data is unacknowledged. TCP retransmits such
+ * data for 15 minutes, and Node cannot set TCP_USER_TIMEOUT. So on Linux the kernel's socket table is polled too.
  */
 import { fstatSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 
-/** After this much quiet, Node has the kernel send ten probes, `PROBE_MS` apart. */
+/** After this much idle time, Node has the kernel send ten probes, `PROBE_MS` apart. */
 const KEEP_ALIVE_MS = 10_000;
 const PROBE_MS = 1_000;
-/** At worst the quiet before the first probe, and two polls, come on top: 28 s in all. */
+/** How long sent data may stay unacknowledged. With `KEEP_ALIVE_MS` and two polls, detection takes at most 28 s. */
 const STALL_MS = 14_000;
 const POLL_MS = 2_000;
 
-/** Not /proc/net, which systemd's ProcSubset=pid hides. */
+/** /proc/net has the same tables, but systemd's ProcSubset=pid hides it. */
 const TABLES = ['/proc/self/net/tcp', '/proc/self/net/tcp6'];
-/** The timer that runs while data cannot be sent at all: the peer's window is shut, or no route leads to it. */
+/** The code of TCP's probe timer, which runs while the peer's window is closed or there is no route to the peer. */
 const PROBE_TIMER = 4;
 
-/** A socket's row of the table. */
+/** One socket's row in the kernel's table. */
 export interface Row {
   readonly unacknowledgedBytes: number;
   readonly timer: number;
-  /** Time-outs, and probes, since the peer last answered. */
+  /** The numbers of retransmissions and of probes since the peer last answered. */
   readonly retransmits: number;
   readonly probes: number;
 }
 
-/** The rows by inode. */
+/** Returns the rows, keyed by the socket's inode. */
 export function parseTable(text: string): Map<number, Row> {
   const rows = new Map<number, Row>();
   for (const line of text.split('\n')) {
@@ -44,17 +44,17 @@ export function parseTable(text: string): Map<number, Row> {
   return rows;
 }
 
-/** Follows one socket's rows, a poll apart. Time is counted in polls, so that a pause of our own blames no peer. */
+/** Measures how long one socket has been stalled. It counts polls, so that a pause of this process does not count. */
 export class Stall {
   private last?: Row;
   private stalledMs = 0;
 
-  /** Whether the peer has taken nothing for too long. */
+  /** Takes the socket's row from each poll. Returns whether the peer has acknowledged nothing for too long. */
   observe(row: Row): boolean {
     const { last } = this;
     const stuck = row.unacknowledgedBytes > 0 && (row.retransmits > 0 || row.timer === PROBE_TIMER);
     const moved = !last || row.unacknowledgedBytes < last.unacknowledgedBytes || row.retransmits < last.retransmits;
-    // Keep-alive probes that went unanswered before the data was sent are part of the same silence.
+    // Keep-alive probes that went unanswered before the data was sent count towards the stall.
     this.stalledMs = moved ? row.probes * PROBE_MS : this.stalledMs + POLL_MS;
     this.last = stuck ? row : undefined;
     return stuck && this.stalledMs >= STALL_MS;
@@ -64,11 +64,11 @@ export class Stall {
 interface Watched {
   readonly inode: number;
   readonly stall: Stall;
-  /** `bytesWritten` when all of it was last seen acknowledged. */
+  /** The socket's `bytesWritten` at the last poll that found everything acknowledged. */
   settledBytes: number;
 }
 
-/** One poll serves every socket of the process, since each reading walks all of the kernel's. */
+/** Polls for all sockets of the process together, since each read of the table walks every socket in the kernel. */
 class Watcher {
   private readonly sockets = new Map<Socket, Watched>();
   private polling = false;

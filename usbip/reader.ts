@@ -1,6 +1,6 @@
-/** Turns a stream, cut anywhere, into messages. The codec is written as parsers that ask for their next bytes. */
+/** Assembles messages from the chunks of a stream. Each parser is a generator that asks for its next bytes. */
 
-/** The peer broke the protocol or passed a limit. The message says what it did. */
+/** The peer broke the protocol or exceeded a limit. The message says how. */
 export class ProtocolError extends Error {}
 
 /** Yields how many bytes it needs, is resumed with exactly those, and returns the message. */
@@ -18,22 +18,23 @@ export class Reader<T> {
     this.step = parser.next();
   }
 
-  /** How many bytes can be pushed with none left over. */
+  /** How many more bytes the parser needs for its next step. */
   get wanted(): number {
     return this.step.done ? 0 : this.step.value - this.filled;
   }
 
-  /** Once the message is whole, returns it and the bytes behind it. Throws what the parser throws. */
+  /** Returns the message and the remaining bytes once the message is complete. Throws what the parser throws. */
   push(chunk: Buffer): { message: T; rest: Buffer } | undefined {
     let at = 0;
     while (!this.step.done) {
       const size = this.step.value;
       if (this.filled === 0 && chunk.length - at >= size) {
-        this.step = this.parser.next(chunk.subarray(at, (at += size)));
+        this.step = this.parser.next(chunk.subarray(at, at + size));
+        at += size;
         continue;
       }
       if (at === chunk.length) return undefined;
-      // Copied rather than listed, so that a peer that sends a byte at a time costs no more than any other.
+      // Copy into one buffer: a list of chunks would use far more memory if the peer sent one byte at a time.
       if (this.filled === 0) this.partial = Buffer.allocUnsafe(size);
       const copied = chunk.copy(this.partial, this.filled, at);
       at += copied;
@@ -46,7 +47,7 @@ export class Reader<T> {
   }
 }
 
-/** Runs one parser after another. Each starts only when the message before it has been dealt with. */
+/** Reads a sequence of messages. Each is parsed only after the caller has handled the previous one. */
 export class MessageReader<T> {
   private reader?: Reader<T>;
 
@@ -54,7 +55,8 @@ export class MessageReader<T> {
 
   *push(chunk: Buffer): Generator<T, void> {
     while (chunk.length > 0) {
-      const whole = (this.reader ??= new Reader(this.parse())).push(chunk);
+      this.reader ??= new Reader(this.parse());
+      const whole = this.reader.push(chunk);
       if (!whole) return;
       this.reader = undefined;
       chunk = whole.rest;

@@ -2,7 +2,7 @@
 import type { Configuration, DeviceDescriptor } from '../descriptors/parse.js';
 import type { Parser } from './reader.js';
 
-/** Linux's `enum usb_device_speed`: a speed's number is its place here. */
+/** Linux's `enum usb_device_speed`, in numerical order. */
 export const SPEEDS = ['unknown', 'low', 'full', 'high', 'wireless', 'super', 'super-plus'] as const;
 
 interface InterfaceRecord {
@@ -19,7 +19,7 @@ export interface Place {
   readonly speed: (typeof SPEEDS)[number];
 }
 
-/** `path` and `busid` of a remote's record are its own text: `quote` them before showing them. */
+/** An exporter can put any text in `path` and `busid`, so pass them through `quoteAscii` before showing them. */
 export interface DeviceRecord extends Place {
   readonly path: string;
   readonly idVendor: number;
@@ -31,7 +31,7 @@ export interface DeviceRecord extends Place {
   readonly bConfigurationValue: number;
   readonly bNumConfigurations: number;
   readonly bNumInterfaces: number;
-  /** Only a list carries these. */
+  /** Present in a device list, and empty in the reply to an import. */
   readonly interfaces: readonly InterfaceRecord[];
 }
 
@@ -69,7 +69,7 @@ export function recordOf(place: Place, device: DeviceDescriptor, configuration: 
   };
 }
 
-/** The number by which commands name the device. */
+/** The `devid` with which commands address the device. */
 export function devidOf({ busnum, devnum }: Place): number {
   return ((busnum << 16) | devnum) >>> 0;
 }
@@ -125,7 +125,7 @@ export function* readRecord(): Parser<DeviceRecord> {
   };
 }
 
-/** The record and its interfaces. Readers go by `bNumInterfaces`, so there are always that many. */
+/** Encodes a record for a list. It always has `bNumInterfaces` interfaces, since readers rely on that count. */
 export function encodeListed(record: DeviceRecord): Buffer {
   const interfaces = record.interfaces.map((one) =>
     Uint8Array.of(one.bInterfaceClass, one.bInterfaceSubClass, one.bInterfaceProtocol, 0),

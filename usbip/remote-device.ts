@@ -1,4 +1,4 @@
-/** An imported device, fit to plug into a port. No transfer that it is given can cost it the connection. */
+/** An imported device that can be plugged into a port. It rejects transfers that would make the exporter disconnect. */
 import type { Description } from '../descriptors/describe.js';
 import { isSelection, Endpoints } from '../descriptors/endpoints.js';
 import type { DeviceDescriptor } from '../descriptors/parse.js';
@@ -28,7 +28,7 @@ import type { DeviceRecord } from './record.js';
 import type { Requester } from './requester.js';
 import type { Resets } from './reset.js';
 import { costBytes } from './rules.js';
-import { vet } from './vet.js';
+import { prepareTransfer } from './prepare.js';
 
 /** A granted import. */
 export interface Import {
@@ -36,27 +36,27 @@ export interface Import {
   readonly record: DeviceRecord;
 }
 
-/** Where a device came from. */
+/** What a device needs in order to reset itself and reconnect to its exporter. */
 export interface Exporter {
   readonly limits: Limits;
   readonly resets: Resets;
-  /** For a connection that a reset has cost. Gives nothing if the device is not back soon, or at the signal. */
+  /** Imports again after a reset has closed the connection. Returns undefined on a timeout or an abort. */
   importAgain(signal: AbortSignal): Promise<Import | undefined>;
 }
 
 interface Job {
   readonly transfer: Transfer;
   readonly done: Done;
-  /** Set once it has been sent. */
+  /** Set once the transfer has been sent. */
   unlink?: Unlink;
-  /** The status to end with if it is taken back. */
-  takenBack?: number;
+  /** Set when the transfer is cancelled: the status to report in place of `Status.Unlinked`. */
+  cancelStatus?: number;
 }
 
 export class RemoteDevice implements Peripheral {
-  /** Why the device was lost. By then every transfer has ended. */
+  /** Resolves with the reason when the device is lost. All transfers have ended by then. */
   readonly closed: Promise<string>;
-  /** A host has read a configuration, and so whatever the device has become is known. */
+  /** Called when a host has read a configuration descriptor, which may have changed since the import. */
   onDescribed?: () => void;
   private onClosed!: (reason: string) => void;
   private readonly closing = new AbortController();
@@ -64,15 +64,15 @@ export class RemoteDevice implements Peripheral {
   /** The transfers that were submitted and have not ended. */
   private readonly jobs = new Set<Job>();
   private bytesInFlight = 0;
-  /** While a reset or a change of settings is under way, what follows cannot be vetted, and waits here in order. */
-  private readonly held = new Set<Job>();
+  /** Transfers that wait, in order, for a reset or a change of settings to finish. Only then can they be checked. */
+  private readonly waiting = new Set<Job>();
   private changing = false;
   private resetting: 'no' | 'due' | 'asked' = 'no';
   /** Whether anything that could change the device has been sent since its import or its last reset. */
   private used = false;
-  /** Transfers at the exporter. A reset waits for them to end. */
+  /** The number of transfers that the exporter has. A reset waits for them to end. */
   private sent = 0;
-  private releasing = false;
+  private isSending = false;
 
   constructor(
     private imported: Import,
@@ -91,7 +91,7 @@ export class RemoteDevice implements Peripheral {
     return this.imported.record;
   }
 
-  /** As the device last gave it: to the import, or to a host since. */
+  /** The latest device descriptor, whether the import read it or a host did. */
   get descriptor(): DeviceDescriptor {
     return this.endpoints.descriptor!;
   }
@@ -105,16 +105,16 @@ export class RemoteDevice implements Peripheral {
     const job = { transfer, done };
     this.jobs.add(job);
     this.bytesInFlight += costBytes(transfer);
-    this.held.add(job);
-    this.release();
-    return () => this.takeBack(job, Status.Unlinked);
+    this.waiting.add(job);
+    this.sendWaiting();
+    return () => this.cancel(job, Status.Unlinked);
   }
 
-  /** Transfers in flight end as on a bus whose device has stopped answering. */
+  /** Transfers in flight end with `Status.NoAnswer`, as they would on a real bus. */
   reset(): void {
     if (this.resetting === 'no') this.resetting = 'due';
-    for (const job of [...this.jobs].reverse()) this.takeBack(job, Status.NoAnswer);
-    this.release();
+    for (const job of [...this.jobs].reverse()) this.cancel(job, Status.NoAnswer);
+    this.sendWaiting();
   }
 
   close(): void {
@@ -135,44 +135,44 @@ export class RemoteDevice implements Peripheral {
     return this.jobs.size < transfersInFlight && this.bytesInFlight + costBytes(transfer) <= bytesInFlight;
   }
 
-  private takeBack(job: Job, status: number): void {
-    if (!this.jobs.has(job) || job.takenBack === Status.Unlinked) return;
-    job.takenBack = status;
-    if (this.held.delete(job)) this.end(job, failure(job.transfer, status));
+  private cancel(job: Job, status: number): void {
+    if (!this.jobs.has(job) || job.cancelStatus === Status.Unlinked) return;
+    job.cancelStatus = status;
+    if (this.waiting.delete(job)) this.end(job, failure(job.transfer, status));
     else job.unlink?.();
   }
 
-  private release(): void {
-    // A transfer that ends here may submit the next. The loop reaches that one too, without recursing.
-    if (this.releasing) return;
-    this.releasing = true;
+  private sendWaiting(): void {
+    // A completion callback may submit another transfer. The running loop sends that too, so do not recurse.
+    if (this.isSending) return;
+    this.isSending = true;
     try {
       for (;;) {
         if (this.resetting === 'due' && this.sent === 0) this.beginReset();
-        const [job] = this.held;
+        const [job] = this.waiting;
         if (!job || this.changing || this.resetting !== 'no') break;
-        this.held.delete(job);
+        this.waiting.delete(job);
         this.start(job);
       }
     } finally {
-      this.releasing = false;
+      this.isSending = false;
     }
   }
 
   private start(job: Job): void {
     const { transfer } = job;
     const { requester } = this.imported;
-    const vetted = requester.isOpen ? vet(transfer, this.endpoints, this.speed) : Status.Gone;
-    if (typeof vetted === 'number') return this.end(job, failure(transfer, vetted));
-    // The device's address is the exporter's business: a new one would cut the two apart. vhci keeps it back too.
+    const prepared = requester.isOpen ? prepareTransfer(transfer, this.endpoints, this.speed) : Status.Gone;
+    if (typeof prepared === 'number') return this.end(job, failure(transfer, prepared));
+    // The exporter owns the device's address, and would lose the device if it changed. Linux's client drops this too.
     if (isRequest(transfer.setup, Recipient.Device, Request.SET_ADDRESS)) {
       return this.end(job, failure(transfer, Status.Ok));
     }
     const changes = isSelection(transfer.setup);
     this.changing = changes;
-    this.used ||= !onlyLooks(transfer);
+    this.used ||= !isReadOnly(transfer);
     this.sent++;
-    job.unlink = requester.submit(vetted, (result) => {
+    job.unlink = requester.submit(prepared, (result) => {
       this.sent--;
       if (changes) this.changing = false;
       const before = this.descriptor;
@@ -180,14 +180,14 @@ export class RemoteDevice implements Peripheral {
       if (this.descriptor !== before) this.exporter.resets.follow(this.descriptor);
       this.end(job, result);
       if (asksFor(transfer.setup, DescriptorType.CONFIGURATION)) this.onDescribed?.();
-      this.release();
+      this.sendWaiting();
     });
   }
 
-  /** A device that is not asked to reset is left as Linux's own client leaves it: the host configures it again. */
+  /** If no reset is sent, the host simply configures the device again, as it does with Linux's own client. */
   private beginReset(): void {
     const { requester, record } = this.imported;
-    const asks = this.used && requester.isOpen && this.exporter.resets.areWorthAsking(record);
+    const asks = this.used && requester.isOpen && this.exporter.resets.shouldSend(record);
     this.used = false;
     this.endpoints.select(0);
     this.resetting = asks ? 'asked' : 'no';
@@ -196,22 +196,22 @@ export class RemoteDevice implements Peripheral {
 
   private async askForReset(): Promise<void> {
     const { exporter, closing, imported } = this;
-    await exporter.resets.ask(imported.requester, imported.record, exporter.limits);
+    await exporter.resets.send(imported.requester, imported.record, exporter.limits);
     if (!imported.requester.isOpen) this.imported = (await exporter.importAgain(closing.signal)) ?? imported;
     if (closing.signal.aborted) this.close();
     this.resetting = 'no';
-    this.release();
+    this.sendWaiting();
     if (this.imported !== imported || !imported.requester.isOpen) this.watch();
   }
 
   private end(job: Job, result: Result): void {
     this.jobs.delete(job);
     this.bytesInFlight -= costBytes(job.transfer);
-    job.done(result.status === Status.Unlinked ? { ...result, status: job.takenBack ?? result.status } : result);
+    job.done(result.status === Status.Unlinked ? { ...result, status: job.cancelStatus ?? result.status } : result);
   }
 }
 
-/** The standard requests that read leave a device as it is. Nothing else is sure to. */
-function onlyLooks({ setup }: Transfer): boolean {
+/** Only standard IN requests are certain to leave a device unchanged. */
+function isReadOnly({ setup }: Transfer): boolean {
   return setup !== undefined && (setup.bmRequestType & (DIRECTION_IN | KIND_MASK)) === (DIRECTION_IN | Kind.Standard);
 }

@@ -1,4 +1,4 @@
-/** The client's side of an imported connection: transfers become commands, and replies end them. */
+/** The client's side of an imported connection. It sends transfers as commands, and completes them from the replies. */
 import type { Duplex } from 'node:stream';
 import {
   type Device,
@@ -16,27 +16,27 @@ import { describeSocketError } from './liveness.js';
 import { messageOf } from '../common/errors.js';
 import { MessageReader } from './reader.js';
 
-const LAST_SEQNUM = 0xffffffff;
-/** How many unlinked transfers are remembered, in case a reply to one still comes. */
-const REMEMBERED = 256;
+const MAX_SEQNUM = 0xffffffff;
+/** How many unlinked transfers are remembered, so that a late reply to one can still be parsed. */
+const MAX_REMEMBERED = 256;
 
 interface Pending {
   readonly transfer: Transfer;
   readonly done: Done;
   readonly sentMs: number;
-  /** Runs from its unlink to its end: first the grace, then the time for an answer. */
+  /** Set once the transfer is unlinked. It times the grace period, and then the wait for the unlink's reply. */
   timer?: NodeJS.Timeout;
   /** The sequence number of its unlink, once that is sent. */
   unlink?: number;
 }
 
 export class Requester implements Device {
-  /** Why the connection ended. By then every transfer has. */
+  /** Resolves with the reason when the connection ends. All transfers have ended by then. */
   readonly closed: Promise<string>;
   private onClosed!: (reason: string) => void;
   private open = true;
   private readonly pending = new Map<number, Pending>();
-  /** The target of each unlink, until that transfer ends. */
+  /** Maps the sequence number of each unlink to that of its transfer, until the transfer ends. */
   private readonly unlinks = new Map<number, number>();
   private answersUnlinks = false;
   private readonly unlinked = new Map<number, Transfer>();
@@ -83,24 +83,24 @@ export class Requester implements Device {
     for (const [seqnum, { transfer }] of this.pending) this.end(seqnum, failure(transfer, Status.Gone));
   }
 
-  /** Wraps past 0, which Linux never uses, and past a transfer that has waited since the last time round. */
+  /** Skips 0, which Linux never uses, and numbers that are still in use after the counter has wrapped. */
   private nextSeqnum(): number {
-    do this.seqnum = (this.seqnum % LAST_SEQNUM) + 1;
+    do this.seqnum = (this.seqnum % MAX_SEQNUM) + 1;
     while (this.pending.has(this.seqnum) || this.unlinks.has(this.seqnum));
     this.unlinked.delete(this.seqnum);
     return this.seqnum;
   }
 
   private send(command: Buffer): void {
-    // Only an exporter that answers what it has not read can leave more unread than is in flight.
+    // The limits on transfers in flight keep this from happening, unless the exporter answers commands unread.
     if (this.stream.writableLength > this.limits.unreadBytes) this.close('the exporter does not read its commands');
     else this.stream.write(command);
   }
 
   /**
-   * Linux's exporter mishandles an unlink that meets its transfer's completion: it loses the data, and at worst uses
-   * the freed transfer and oopses (`stub_recv_cmd_unlink`). A transfer that was only just sent is the likeliest to be
-   * completing, so it gets a moment to do that first.
+   * If an unlink races with its transfer's completion, Linux's exporter loses the data, and can oops on the freed
+   * transfer (`stub_recv_cmd_unlink`). A transfer that was just sent is the likeliest to complete, so the unlink is
+   * delayed.
    */
   private unlink(target: number, pending: Pending): void {
     if (!this.open || this.pending.get(target) !== pending || pending.timer) return;
@@ -110,8 +110,8 @@ export class Requester implements Device {
   }
 
   /**
-   * Small exporters often ignore unlinks, and work on. One that is known to answer them gets longer, since the
-   * transfer's own reply may be held up on the way, with data.
+   * Many small exporters ignore unlinks, so the wait for a reply is short. An exporter that has answered an unlink gets
+   * longer, since the transfer's own reply may only be delayed, and may carry data.
    */
   private sendUnlink(target: number, pending: Pending): void {
     const { unlinkMs, lateUnlinkMs } = this.limits;
@@ -125,7 +125,7 @@ export class Requester implements Device {
     try {
       for (const reply of this.replies.push(chunk)) {
         if (!this.open) return;
-        this.take(reply);
+        this.handleReply(reply);
       }
     } catch (error) {
       this.close(messageOf(error));
@@ -136,15 +136,15 @@ export class Requester implements Device {
    * The reply to an unlink ends its transfer, if that is still pending, whatever its status. From Linux, 0 means:
    * 1. The transfer's reply has come already.
    * 2. The transfer completed while it was being unlinked. It gets no reply, and its data is lost.
-   * 3. Its reply is still to come, since the two wait in separate queues. That one is read and dropped.
+   * 3. Its reply is still to come, since Linux queues the two kinds of reply separately. It will be discarded.
    */
-  private take(reply: Reply): void {
+  private handleReply(reply: Reply): void {
     if (reply.kind === 'submit') {
       if (!this.unlinked.delete(reply.seqnum)) this.end(reply.seqnum, reply.result);
       return;
     }
     const target = this.unlinks.get(reply.seqnum);
-    // Its transfer has ended, or the exporter gave it the wrong number. vhci passes over both.
+    // The transfer has already ended, or the reply has the wrong number. Linux's client ignores both cases.
     if (target === undefined) return;
     this.answersUnlinks = true;
     this.abandon(target);
@@ -155,7 +155,7 @@ export class Requester implements Device {
     if (!transfer) return;
     this.unlinked.set(target, { ...transfer, data: undefined });
     const [oldest] = this.unlinked.keys();
-    if (this.unlinked.size > REMEMBERED) this.unlinked.delete(oldest);
+    if (this.unlinked.size > MAX_REMEMBERED) this.unlinked.delete(oldest);
     this.end(target, failure(transfer, Status.Unlinked));
   }
 
@@ -165,7 +165,7 @@ export class Requester implements Device {
     this.pending.delete(seqnum);
     if (pending.unlink) this.unlinks.delete(pending.unlink);
     clearTimeout(pending.timer);
-    // Some exporters end a request with 1. Only a negative status fails Linux's `usb_control_msg`.
+    // Some exporters complete a request with status 1. Linux's `usb_control_msg` fails only on a negative status.
     pending.done(pending.transfer.setup && result.status > 0 ? { ...result, status: Status.Ok } : result);
   }
 }

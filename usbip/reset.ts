@@ -1,6 +1,6 @@
 /**
- * Resets a remote device. USB/IP has no command for that: Linux's exporter takes SET_FEATURE(PORT_RESET) to mean it,
- * but Linux's client never sends that, so other exporters have never met it. They ignore it, stall it or die of it.
+ * Resets a remote device. USB/IP has no reset command, but Linux's exporter treats SET_FEATURE(PORT_RESET) as one.
+ * Linux's client never sends that request, so other exporters do not expect it, and may ignore it, stall it or crash.
  */
 import { isDeepStrictEqual } from 'node:util';
 import { PortFeature, setPortFeature } from '../descriptors/hub.js';
@@ -12,16 +12,16 @@ import type { DeviceRecord } from './record.js';
 import type { Requester } from './requester.js';
 
 const RESET = controlTransfer(setPortFeature(0, PortFeature.PORT_RESET));
-const SIGN_OF_LIFE = controlTransfer(getDescriptor(DescriptorType.DEVICE, 0, DEVICE_BYTES));
-/** How the paths in records begin. */
+const LIVENESS_CHECK = controlTransfer(getDescriptor(DescriptorType.DEVICE, 0, DEVICE_BYTES));
+/** The prefixes of a record's `path` that identify Linux's exporter and m8hub's. */
 const LINUX = '/sys/devices/';
 const M8HUB = '/m8hub/';
 
-/** What an exporter does in place of a reset. */
+/** How an exporter mishandles a reset request. */
 export type ResetFault = 'ignores' | 'stalls' | 'hangs on' | 'hangs up on';
 
-/** The answer's status, or undefined if none comes in time. The transfer stays, since an unlink is as strange. */
-function answer(requester: Requester, transfer: Transfer, ms: number): Promise<number | undefined> {
+/** Returns the status, or undefined on a timeout. No unlink follows, since such an exporter may mishandle that too. */
+function statusWithin(requester: Requester, transfer: Transfer, ms: number): Promise<number | undefined> {
   return new Promise((resolve) => {
     const deadline = setTimeout(() => resolve(undefined), ms);
     requester.submit(transfer, ({ status }) => {
@@ -31,35 +31,36 @@ function answer(requester: Requester, transfer: Transfer, ms: number): Promise<n
   });
 }
 
-/** What is known of the resets of one exporter's device. It outlasts a connection, but not the device. */
+/** Remembers whether resets work for one remote device, across connections. */
 export class Resets {
   private device: DeviceDescriptor | undefined;
   private fault: ResetFault | undefined;
 
   constructor(private readonly report: (fault: ResetFault) => void = () => {}) {}
 
-  /** Linux's exporter hangs up when a reset makes another device of its own, and that is no fault. */
+  /** Forgets the fault if the descriptor has changed: Linux's exporter rightly disconnects when a reset changes it. */
   follow(device: DeviceDescriptor): void {
     if (!isDeepStrictEqual(device, this.device)) this.fault = undefined;
     this.device = device;
   }
 
-  /** Some exporters do not survive even one trial, so none is made on those whose path shows that they are not Linux. */
-  areWorthAsking({ path }: DeviceRecord): boolean {
+  /** Some exporters crash on the first reset, so none is sent if the record's path shows an unknown exporter. */
+  shouldSend({ path }: DeviceRecord): boolean {
     return this.fault === undefined && (path === '' || path.startsWith(LINUX) || path.startsWith(M8HUB));
   }
 
-  /** Afterwards the connection is either working or closed. */
-  async ask(requester: Requester, { path }: DeviceRecord, { resetMs }: Limits): Promise<void> {
-    const status = await answer(requester, RESET, resetMs);
+  /** Sends the reset. Afterwards the connection is either working or closed. */
+  async send(requester: Requester, { path }: DeviceRecord, { resetMs }: Limits): Promise<void> {
+    const status = await statusWithin(requester, RESET, resetMs);
     if (status === undefined) {
-      const hangs = (await answer(requester, SIGN_OF_LIFE, resetMs)) === undefined;
+      const hangs = (await statusWithin(requester, LIVENESS_CHECK, resetMs)) === undefined;
       if (hangs) requester.close(`a reset got no answer within ${2 * resetMs} ms`);
-      this.fault = hangs ? 'hangs on' : requester.isOpen ? 'ignores' : 'hangs up on';
+      if (hangs) this.fault = 'hangs on';
+      else this.fault = requester.isOpen ? 'ignores' : 'hangs up on';
     } else if (!requester.isOpen) {
       this.fault = 'hangs up on';
     } else if (status === Status.Stall && !path.startsWith(LINUX)) {
-      // Older kernels reset the device and then pass the request on, so their stall is the device's.
+      // A stall from Linux is no fault: older kernels reset the device and then forward the request, which it stalls.
       this.fault = 'stalls';
     }
     if (this.fault) this.report(this.fault);

@@ -1,4 +1,4 @@
-/** The server's side of an imported connection: commands go to the device, and its results become replies. */
+/** The server's side of an imported connection. It passes commands to the device, and sends the results as replies. */
 import type { Duplex } from 'node:stream';
 import type { Endpoints } from '../descriptors/endpoints.js';
 import {
@@ -18,19 +18,19 @@ import {
 import { encodeSubmitReply, encodeUnlinkReply, readCommand } from './codec.js';
 import type { Limits } from './limits.js';
 import { MessageReader, ProtocolError } from './reader.js';
-import { costBytes, isWellFormed, misfit } from './rules.js';
+import { costBytes, isWellFormed, whyInvalidResult } from './rules.js';
 
 interface Pending {
   readonly seqnum: number;
   readonly transfer: Transfer;
-  /** The sequence numbers of the unlinks that wait for it to end. */
+  /** The sequence numbers of the unlinks that are answered when this transfer ends. */
   readonly unlinks: number[];
   unlink: Unlink;
 }
 
-/** Whatever a device gives, the host gets no more than it asked for. */
-function fit(transfer: Transfer, result: Result): Result {
-  if (!misfit(transfer, result)) return result;
+/** Replaces an invalid result with an error, so that the host never gets more data than it asked for. */
+function sanitize(transfer: Transfer, result: Result): Result {
+  if (!whyInvalidResult(transfer, result)) return result;
   const overflows = isIn(transfer) && !transfer.packets && result.data.length > transfer.length;
   return overflows ? received(transfer, result.data) : failure(transfer, result.status || Status.Overflow);
 }
@@ -45,7 +45,7 @@ export class Responder {
     readCommand((address) => this.endpoints.find(address)?.type, this.limits),
   );
   private readonly pending = new Map<number, Pending>();
-  /** By target, the unlinks that came before their transfers. */
+  /** Unlinks that arrived before their transfers, keyed by the transfer's sequence number. */
   private readonly early = new Map<number, { readonly seqnum: number; readonly timer: NodeJS.Timeout }>();
   private newestSubmit = 0;
   private commandsInFlight = 0;
@@ -60,7 +60,7 @@ export class Responder {
     private readonly fail: (error: ProtocolError) => void,
   ) {}
 
-  /** Throws a `ProtocolError` if the host breaks the protocol or passes a limit. */
+  /** Throws a `ProtocolError` if the host breaks the protocol or exceeds a limit. */
   receive(chunk: Buffer): void {
     for (const command of this.commands.push(chunk)) {
       if (command.kind === 'submit') this.submit(command.seqnum, command.transfer);
@@ -69,7 +69,7 @@ export class Responder {
     }
   }
 
-  /** Takes back every transfer, the newest first, so that none starts because the one before it has gone. */
+  /** Unlinks every transfer, newest first, so that cancelling one does not start the next in its queue. */
   abandon(): void {
     const abandoned = [...this.pending.values()].reverse();
     this.pending.clear();
@@ -79,10 +79,12 @@ export class Responder {
 
   private admit(bytes: number): void {
     const { transfersInFlight, bytesInFlight } = this.limits;
-    if (++this.commandsInFlight > transfersInFlight) {
+    this.commandsInFlight++;
+    this.bytesInFlight += bytes;
+    if (this.commandsInFlight > transfersInFlight) {
       throw new ProtocolError(`the transfers in flight are over the limit of ${transfersInFlight}`);
     }
-    if ((this.bytesInFlight += bytes) > bytesInFlight) {
+    if (this.bytesInFlight > bytesInFlight) {
       throw new ProtocolError(`the bytes in flight are over the limit of ${bytesInFlight}`);
     }
   }
@@ -110,7 +112,8 @@ export class Responder {
     const pending = this.pending.get(target);
     if (pending) {
       this.admit(0);
-      if (pending.unlinks.push(seqnum) === 1) pending.unlink();
+      pending.unlinks.push(seqnum);
+      if (pending.unlinks.length === 1) pending.unlink();
     } else if (isBetween(target, this.newestSubmit, seqnum) && !this.early.has(target)) {
       this.awaitTransfer(seqnum, target);
     } else {
@@ -119,8 +122,9 @@ export class Responder {
   }
 
   /**
-   * vhci numbers its commands in order but queues the two kinds apart, so an unlink can overtake its transfer
-   * (`vhci_tx_loop`). Answered at once, it would make the transfer's reply one too many.
+   * Linux's client, vhci, numbers its commands in order but queues submits and unlinks separately, so an unlink can
+   * overtake its transfer (`vhci_tx_loop`). If the unlink were answered at once, vhci would not expect the transfer's
+   * reply.
    */
   private awaitTransfer(seqnum: number, target: number): void {
     this.admit(0);
@@ -133,19 +137,19 @@ export class Responder {
   }
 
   /**
-   * vhci gives a transfer back on any reply to its unlink, and drops the device if the transfer's own reply comes
+   * vhci completes a transfer on any reply to its unlink, and drops the device if the transfer's own reply comes
    * later. So an unlink is answered only here, when the transfer has ended:
    * 1. The unlink won. Its reply, with -ECONNRESET, is the only one.
    * 2. The transfer won. Its reply goes first, so that no data is lost, and then the unlink's, with 0.
    */
   private end(pending: Pending, outcome: Result): void {
     const { seqnum, transfer, unlinks } = pending;
-    // Its connection may have been abandoned.
+    // The transfer is no longer pending if the connection was abandoned.
     if (!this.pending.delete(seqnum)) return;
     this.commandsInFlight -= 1 + unlinks.length;
     this.bytesInFlight -= costBytes(transfer);
 
-    const result = fit(transfer, outcome);
+    const result = sanitize(transfer, outcome);
     this.endpoints.observe(transfer, result);
     const unlinked = result.status === Status.Unlinked && unlinks.length > 0;
     if (!unlinked) this.send(encodeSubmitReply(seqnum, transfer, result));

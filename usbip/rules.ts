@@ -1,15 +1,15 @@
-/** What makes a transfer and its result well formed. Both roles hold to it, in what they take and what they send. */
+/** Checks that transfers and results are well formed. The client and the server both apply these checks. */
 import { DIRECTION_IN } from '../descriptors/setup.js';
 import { isIn, type Result, type Transfer } from '../descriptors/transfer.js';
 
-/** About what an isochronous packet's description takes in memory. */
+/** The approximate memory that the description of one isochronous packet takes. */
 const PACKET_COST_BYTES = 64;
 
 function sum(numbers: readonly number[]): number {
   return numbers.reduce((total, number) => total + number, 0);
 }
 
-/** What a transfer counts for against `bytesInFlight`. */
+/** How much a transfer counts towards the `bytesInFlight` limit. */
 export function costBytes({ length, packets }: Transfer): number {
   return length + PACKET_COST_BYTES * (packets?.length ?? 0);
 }
@@ -27,8 +27,10 @@ export function isWellFormed(transfer: Transfer): boolean {
   return packets.length > 0 && inside && sum(packets.map((packet) => packet.length)) <= length;
 }
 
-/** What keeps `result` from being an answer to `transfer`, if anything. Linux drops a device for any of these. */
-export function misfit(transfer: Transfer, { actualLength, data, packets = [] }: Result): string | undefined {
+/**
+ * Says why `result` is not a valid answer to `transfer`, if it is not. Linux drops a device for any of these reasons.
+ */
+export function whyInvalidResult(transfer: Transfer, { actualLength, data, packets = [] }: Result): string | undefined {
   if (actualLength > transfer.length) return `${actualLength} bytes, for a transfer of ${transfer.length}`;
   const dataBytes = isIn(transfer) ? actualLength : 0;
   if (data.length !== dataBytes) return `${data.length} bytes of data, not ${dataBytes}`;

@@ -12,7 +12,7 @@ export type { Exports, Peer, Session } from './exports.js';
 
 export interface ServerOptions {
   readonly log: Log;
-  /** Asked for each new connection. Without it, all are allowed. */
+  /** Called for each new connection. By default every address is allowed. */
   readonly allows?: (address: string) => boolean;
   readonly limits?: Partial<Limits>;
 }
@@ -20,13 +20,13 @@ export interface ServerOptions {
 export interface Listener {
   readonly host: string;
   readonly port: number;
-  /** Frees the port at once. The connections that came through it stay. */
+  /** Stops listening at once. Existing connections stay open. */
   close(): void;
 }
 
 export class UsbipServer {
   private readonly listeners = new Set<Listener>();
-  /** The oldest first. */
+  /** In order of arrival. */
   private readonly connections = new Set<Connection>();
   private readonly context: Context;
 
@@ -71,12 +71,15 @@ export class UsbipServer {
 
   private admit(socket: Socket): void {
     // A connection that was reset before it was accepted has no address.
-    if (!socket.remoteAddress) return void socket.destroy();
+    if (!socket.remoteAddress) {
+      socket.destroy();
+      return;
+    }
     watchPeer(socket.setNoDelay(true));
     this.accept(socket, socket.remoteAddress.replace(/^::ffff:(?=\d+\.)/, ''));
   }
 
-  /** A newcomer is never turned away. The address with the most handshakes loses its oldest instead. */
+  /** A new connection is never refused. Instead, the address with the most unfinished handshakes loses its oldest. */
   private limitHandshakes(): void {
     const { handshakes } = this.context.limits;
     const waiting = [...this.connections].filter((one) => one.handshaking);

@@ -1,12 +1,12 @@
 /**
- * Linux's USB/IP host controller, vhci-hcd, through sysfs, and the records in which the stock `usbip` tool keeps where
- * each of its ports leads. Each error is one line with its cause and cure.
+ * Controls Linux's USB/IP host controller, vhci-hcd, through sysfs. It also keeps the record files in which the stock
+ * `usbip` tool notes the origin of each port's device. Each error is one line with the cause and the cure.
  */
 import { accessSync, constants, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { type Address, requestImport } from './client.js';
-import { messageOf } from '../common/errors.js';
+import { codeOf, messageOf } from '../common/errors.js';
 import { type DeviceRecord, devidOf, SPEEDS } from './record.js';
 
 /** VDEV_ST_NULL and VDEV_ST_USED. In between, the kernel has a connection but has given its device no address. */
@@ -27,17 +27,13 @@ export interface RootPort {
   /** Its number on the root hub, from 1. */
   readonly position: number;
   readonly free: boolean;
-  /** Once it has an address: its device's name in sysfs, such as `3-1`, and the id by which commands name it. */
+  /** Set once the device has an address: its name in sysfs, such as `3-1`, and its USB/IP `devid`. */
   readonly device?: { readonly name: string; readonly devid: number };
-  /** `own` if this module attached it. Undefined if the program that did so keeps no record. */
+  /** Undefined if the program that attached the device left no record. `own` is true if m8hub attached it. */
   readonly origin?: Origin & { readonly own: boolean };
 }
 
 export class VhciError extends Error {}
-
-function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException).code;
-}
 
 export class Vhci {
   private readonly platform: string;
@@ -55,34 +51,34 @@ export class Vhci {
 
   /** Throws unless this process can attach and detach. */
   check(): void {
-    this.explaining('reach vhci-hcd', () => accessSync(join(this.driver, 'attach'), constants.W_OK));
+    this.attempt('reach vhci-hcd', () => accessSync(join(this.driver, 'attach'), constants.W_OK));
     this.makeRecordFolder();
   }
 
   /** Stock `usbip detach` removes the folder whenever it is empty. */
   makeRecordFolder(): void {
-    this.explaining(`make ${this.records}`, () => mkdirSync(this.records, { recursive: true, mode: 0o700 }));
+    this.attempt(`make ${this.records}`, () => mkdirSync(this.records, { recursive: true, mode: 0o700 }));
   }
 
   /** The ports of one controller, or of all, in order. */
   ports(controller?: number): RootPort[] {
     if (controller !== undefined) return this.readPorts(controller);
-    const names = this.explaining('list the controllers of vhci-hcd', () => this.list(this.driver));
+    const names = this.attempt('list the controllers of vhci-hcd', () => this.list(this.driver));
     return names.filter((name) => /^status(\.\d+)?$/.test(name)).flatMap((_, each) => this.readPorts(each));
   }
 
-  /** The kernel's table of a controller's ports. While it stays the same, there is no need to read `ports` again. */
+  /** The kernel's status table for a controller. While it is unchanged, there is no need to call `ports` again. */
   status(controller: number): string {
     const path = `${this.driver}/status${controller === 0 ? '' : `.${controller}`}`;
-    return this.explaining('read the ports of vhci-hcd', () => this.read(path));
+    return this.attempt('read the ports of vhci-hcd', () => this.read(path));
   }
 
-  /** What has become of a port since it was read. */
+  /** Reads a port's current state. */
   refresh({ controller, position }: RootPort): RootPort {
     return this.ports(controller)[position - 1];
   }
 
-  /** Goes by the interfaces, since reading `bConfigurationValue` blocks for as long as the kernel is at the device. */
+  /** Looks for the device's interfaces, since reading `bConfigurationValue` blocks while the kernel has it locked. */
   isConfigured({ device }: RootPort): boolean {
     return device !== undefined && this.list(this.devices).some((name) => name.startsWith(`${device.name}:`));
   }
@@ -93,11 +89,11 @@ export class Vhci {
   }
 
   /**
-   * The devices whose traffic leaves by a port: its own, and any on a hub's port of its number. The kernel frees a
-   * port at once when its connection ends, and lets go of these only when their drivers have.
+   * The devices whose traffic uses a port: the one attached there, and any on the same port number of a hub. The kernel
+   * frees a port as soon as its connection ends, but removes these devices only when their drivers release them.
    */
   devicesUsing({ controller, position }: RootPort): string[] {
-    const names = this.explaining('find the bus of vhci-hcd', () =>
+    const names = this.attempt('find the bus of vhci-hcd', () =>
       this.list(join(this.platform, `vhci_hcd.${controller}`)),
     );
     // The USB 2 root hub is registered before the USB 3 one.
@@ -120,33 +116,33 @@ export class Vhci {
     this.attach(port, socket, origin, record);
   }
 
-  /** Gives the kernel a socket whose import has been granted. This process's hold on it ends either way. */
+  /** Hands an imported socket to the kernel. This process's descriptor is closed whether or not that succeeds. */
   attach(port: RootPort, socket: Socket, address: Address, record: DeviceRecord): void {
     try {
       const fd = (socket as { _handle?: { fd?: number } })._handle?.fd;
       const devid = devidOf(record);
       const request = `${port.number} ${fd} ${devid} ${SPEEDS.indexOf(record.speed)}`;
       this.makeRecordFolder();
-      this.explaining(`attach on vhci port ${port.number}`, () => this.command('attach', request));
+      this.attempt(`attach on vhci port ${port.number}`, () => this.command('attach', request));
       try {
-        // Stock usbip reads the first line alone, and overwrites the second when it takes the port.
+        // The second line marks the record as ours. Stock usbip ignores it, and erases it when it reuses the port.
         const text = `${address.host} ${address.port} ${record.busid}\n${mark(devid, Number(fd))}\n`;
-        this.explaining(`write to ${this.records}`, () => writeFileSync(this.recordOf(port.number), text));
+        this.attempt(`write to ${this.records}`, () => writeFileSync(this.recordOf(port.number), text));
       } catch (error) {
         this.command('detach', `${port.number}`);
         throw error;
       }
     } finally {
-      // Unlike `end`, this makes no shutdown, which would end the kernel's connection too.
+      // `end` would call shutdown(2), which would also close the connection for the kernel.
       socket.destroy();
     }
   }
 
-  /** Asks the kernel to free a port, which it does a moment later. Leaves alone one that has changed hands. */
+  /** Asks the kernel to free a port, which happens a moment later. Does nothing if another device now has the port. */
   detach(port: RootPort): void {
     const now = this.refresh(port);
     if (!now.free && !sameOrigin(now.origin, port.origin)) return;
-    this.explaining(`detach vhci port ${port.number}`, () => {
+    this.attempt(`detach vhci port ${port.number}`, () => {
       rmSync(this.recordOf(port.number), { force: true });
       try {
         if (!now.free) this.command('detach', `${port.number}`);
@@ -190,13 +186,13 @@ export class Vhci {
       const port = { number: Number(digits), controller, position: index + 1, free: Number(state) === FREE };
       if (port.free) return port;
       if (Number(state) !== ADDRESSED) return { ...port, origin: this.readOrigin(port.number) };
-      // `local` is whichever device last spoke on the connection, and that may be one behind a hub.
+      // `local` names the last device that used the connection, which may be behind a hub. So use only its bus number.
       const device = { name: `${parseInt(local)}-${port.position}`, devid: parseInt(devidHex, 16) };
       return { ...port, device, origin: this.readOrigin(port.number, mark(device.devid, Number(sockfd))) };
     });
   }
 
-  /** A record outlives its connection. One of ours is known to be stale if it is not of the port's present socket. */
+  /** A record file remains after its connection ends. Ours is stale if its mark does not match the port's socket. */
   private readOrigin(number: number, expectedMark?: string): RootPort['origin'] {
     const text = this.readIfThere(this.recordOf(number));
     const [, host, port, busid, marked] = /^([!-~]+) (\d+) ([!-~]+)\n(m8hub .*)?/.exec(text) ?? [];
@@ -204,7 +200,7 @@ export class Vhci {
     return { host, port: Number(port), busid, own: marked !== undefined };
   }
 
-  private explaining<T>(what: string, action: () => T): T {
+  private attempt<T>(what: string, action: () => T): T {
     try {
       return action();
     } catch (cause) {

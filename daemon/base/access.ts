@@ -1,4 +1,4 @@
-/** Who may connect. USB/IP has no authentication, so the address is all that there is to go by. */
+/** Parses and applies the list of networks that may connect. USB/IP has no authentication of its own. */
 import { BlockList, isIP } from 'node:net';
 import { itemsOf, unpadded } from './address.js';
 import { UserError } from '../../common/errors.js';
@@ -15,14 +15,14 @@ const NAMED = new Map([
   ['localhost', ['127.0.0.1', '::1'].map(parseNetwork)],
 ]);
 
-/** One network or a list, parted by commas or blanks. No name is looked up: who may connect is not for DNS to say. */
+/** Parses networks separated by commas or spaces. Host names are refused, so that DNS cannot grant access. */
 export function parseNetworks(value: unknown): Network[] {
   return itemsOf(value)
     .flatMap((item) => (typeof item === 'string' ? wordsOf(item) : [item]))
     .flatMap((item) => NAMED.get(fold(item)) ?? parseNetwork(item));
 }
 
-/** A prefix or a netmask stays with its address. */
+/** Splits at spaces, but keeps a prefix length or a netmask together with its address. */
 function wordsOf(text: string): string[] {
   return textOf(text)
     .replace(/\s+/g, ' ')
@@ -36,21 +36,22 @@ function parseNetwork(value: unknown): Network {
   const wrong = (cause: string): UserError => new UserError(`${shown(value)} is not a network: ${cause}`);
   const [written, mask, ...more] = value.replace(/^\[([^\]]*)\]/, '$1').split('/');
   const [, start, stars] = /^(\d+(?:\.\d+){0,2})((?:\.\*){0,3})$/.exec(written) ?? [];
-  // The leading numbers of an IPv4 address will do, if the network is made of them alone.
-  const known = start && (stars ? mask === undefined : mask !== undefined) ? start.split('.') : undefined;
-  const address = unpadded(known ? [...known, 0, 0, 0].slice(0, 4).join('.') : written);
-  const bits = known ? 8 * known.length : { 4: 32, 6: 128 }[isIP(address)];
+  // An IPv4 address may be abbreviated to its leading numbers, if those cover the whole prefix.
+  const isAbbreviated = stars ? mask === undefined : mask !== undefined;
+  const leading = start && isAbbreviated ? start.split('.') : undefined;
+  const address = unpadded(leading ? [...leading, 0, 0, 0].slice(0, 4).join('.') : written);
+  const bits = leading ? 8 * leading.length : { 4: 32, 6: 128 }[isIP(address)];
   if (!bits || !isIP(address) || address.includes('%') || more.length > 0) throw wrong(whyNoAddress(written));
 
   if (mask === undefined) return { address, prefix: bits };
   const prefix = isIP(mask) === 4 && isIP(address) === 4 ? prefixOf(mask) : Number(/^\d{1,3}$/.exec(mask)?.[0]);
   if (!(prefix <= bits)) throw wrong(`after the slash comes a prefix of 0 to ${bits}, or a netmask like 255.255.255.0`);
-  // To a router's access list that mask means one host, and as a netmask it means every host.
+  // This mask is ambiguous: it means one host in a router's access list, and every host as a netmask.
   if (mask === '0.0.0.0' && address !== mask) throw wrong('write the address alone, or 0.0.0.0/0 for everyone');
   return { address, prefix };
 }
 
-/** NaN unless the mask is ones and then zeros. */
+/** Returns the prefix length of a netmask, or NaN if the mask is not ones followed by zeros. */
 function prefixOf(mask: string): number {
   const bits = mask.split('.').map((number) => Number(number).toString(2).padStart(8, '0'));
   return /^(1*)0*$/.exec(bits.join(''))?.[1].length ?? NaN;
@@ -68,7 +69,7 @@ function familyOf(address: string): 'ipv4' | 'ipv6' {
   return isIP(address) === 4 ? 'ipv4' : 'ipv6';
 }
 
-/** With no networks given, loopback alone is allowed. With any, those alone are. */
+/** Returns a test for whether an address is in one of the networks. An empty list allows only loopback. */
 export function allowList(networks: readonly Network[]): (address: string) => boolean {
   const list = new BlockList();
   for (const { address, prefix } of networks.length > 0 ? networks : LOOPBACK) {

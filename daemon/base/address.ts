@@ -1,4 +1,4 @@
-/** Network addresses and bus ids as users write them. */
+/** Parses network addresses and bus ids, in the forms that users write. */
 import { isIP, isIPv6 } from 'node:net';
 import type { Address } from '../../usbip/client.js';
 import { UserError } from '../../common/errors.js';
@@ -6,7 +6,7 @@ import { findSwitch, fold, named, refuse, shown, textOf } from './words.js';
 
 export const USBIP_PORT = 3240;
 export const DEFAULT_BUSID = '1-1';
-/** In a guest, the variable of the environment that has the address of the daemon's control socket. */
+/** The environment variable that gives the address of the daemon's control socket inside an `m8hub try` guest. */
 export const CONTROL_VARIABLE = 'M8HUB_GUEST_CONTROL';
 const LOOPBACK = '127.0.0.1';
 const ANY = '*';
@@ -19,12 +19,12 @@ interface Protocol {
 const USBIP: Protocol = { scheme: 'usbip', port: USBIP_PORT };
 const MONITOR: Protocol = { scheme: 'http', port: 8240 };
 
-/** Drops zeros that pad an IPv4 address, unless they change its meaning: to the system, 010 is 8. */
+/** Removes leading zeros from the numbers of an IPv4 address, except where they matter: 010 is octal for 8. */
 export function unpadded(host: string): string {
   return /^[\d.]+$/.test(host) ? host.replace(/(?<!\d)0+(?=[0-7](?!\d))/g, '') : host;
 }
 
-/** Gives the port only where one is written. A port alone is loopback's, so that it never exposes anything. */
+/** Splits an address into host and optional port. A port alone means loopback, which is the safe default. */
 function split(value: unknown, { scheme, port: usual }: Protocol): { host: string; port?: number } {
   const wrong = (cause: string): UserError => new UserError(`${shown(value)} is not an address: ${cause}`);
   const forms = `write HOST, HOST:PORT or PORT, as in 127.0.0.1:${usual} or [::1]:${usual}`;
@@ -38,13 +38,13 @@ function split(value: unknown, { scheme, port: usual }: Protocol): { host: strin
   const [, bracketed, plain, digits] = parts ?? [];
   if (!(bracketed ?? plain ?? digits) || (bracketed && !isIP(bracketed)) || plain?.startsWith('-')) throw wrong(forms);
   const name = unpadded(bracketed ?? plain ?? LOOPBACK).replace(/^127\.(0\.)?(?=\d+$)/, '127.0.0.');
-  // The system would take 192.168.1 for 192.168.0.1, and 0 for every interface.
+  // The resolver would read 192.168.1 as 192.168.0.1, and 0 as every interface.
   if (/^[\d.]+$/.test(name) && !isIP(name)) throw wrong('IPv4 has four numbers from 0 to 255, with no leading zeros');
   if (Number(digits) > 0xffff) throw new UserError(`${shown(value)} has port ${digits}, and the highest is 65535`);
   return { host: fold(name) === 'loopback' ? LOOPBACK : name, ...(digits && { port: Number(digits) }) };
 }
 
-/** Where to connect: HOST, HOST:PORT, [IPV6]:PORT, a bare IPv6 address, a port of loopback, or a URL of any of them. */
+/** Parses an address to connect to: HOST, HOST:PORT, [IPV6]:PORT, IPV6, PORT, or any of these as a URL. */
 export function parseAddress(value: unknown): Address {
   const { host, port = USBIP_PORT } = split(value, USBIP);
   if (host === ANY || port === 0) throw new UserError(`${shown(value)} is not one host and port to connect to`);
@@ -55,7 +55,7 @@ function toListenOn({ host, port }: ReturnType<typeof split>, protocol: Protocol
   return { host: host === ANY ? '0.0.0.0' : host, port: port ?? protocol.port };
 }
 
-/** Where to listen: one address or a list, in which `*` is every IPv4 interface. Commas also part them. */
+/** Parses addresses to listen on, as an array or separated by commas. `*` means every IPv4 interface. */
 export function parseListenAddresses(value: unknown): Address[] {
   const items = itemsOf(value);
   const addresses = items.map((item) => split(item, USBIP));
@@ -69,14 +69,14 @@ export function parseListenAddresses(value: unknown): Address[] {
   return addresses.map((address) => toListenOn(address, USBIP));
 }
 
-/** An address or its URL, or else "on" for the usual one, or "off". */
+/** Parses the web monitor's address or URL. "on" means the default address, and "off" gives undefined. */
 export function parseMonitorAddress(value: unknown): Address | undefined {
   const word = findSwitch(value);
   if (word === 'off') return undefined;
   return toListenOn(word ? { host: LOOPBACK } : split(value, MONITOR), MONITOR);
 }
 
-/** The items of a list, or of one text that has commas between them. */
+/** Flattens a value or an array into items, splitting strings at commas and semicolons. */
 export function itemsOf(value: unknown): unknown[] {
   return (Array.isArray(value) ? value : [value]).flatMap((item: unknown) => {
     const parts = typeof item === 'string' ? item.split(/[,;]/).filter((part) => textOf(part) !== '') : [];
@@ -88,14 +88,14 @@ export function formatAddress({ host, port }: Address): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
-/** The bus id of one of a daemon's hubs. */
+/** Parses a hub's bus id. An id such as 1-1.2 names a lane, the connection for one port, and is refused. */
 export function parseBusid(value: unknown): string {
   const [, bus, port, lane] = /^0*([1-9]\d{0,2})-0*([1-9]\d{0,2})(\.\d+)?$/.exec(textOf(value)) ?? [];
   if (lane) throw new UserError(`${shown(value)} is a lane, which comes with its hub; name the hub, ${bus}-${port}`);
   return bus ? `${bus}-${port}` : refuse(value, "a hub's bus id, from 1-1 to 999-999");
 }
 
-/** A daemon's address, a hub's bus id, or both as ADDRESS/BUSID, together with the bus id that `--busid` gave. */
+/** Parses ADDRESS, BUSID or ADDRESS/BUSID. `flag` is the value of `--busid`, which must not name another hub. */
 export function parseHubAddress(where: string | undefined, flag?: string): { address?: Address; busid?: string } {
   const [, daemon, hub] = /^(?:(.*[^/])\/+)?(\d+-[\d.]+)\/*$/s.exec(textOf(where)) ?? [undefined, where];
   const busids = [hub && parseBusid(hub), flag === undefined ? flag : named('--busid', parseBusid, flag)];

@@ -1,11 +1,11 @@
-/** Keeps a reader of standard output or error, who may stall, from holding up a command that runs for long. */
+/** Keeps a long-running command from hanging when the reader of its standard output or error stops reading. */
 import { accessSync, constants } from 'node:fs';
 
 const FLUSH_MS = 1000;
 
 /**
- * Node writes to a terminal synchronously, so Ctrl-S would stop the main thread. It has no public way to change that.
- * Where libuv could open the terminal anew, the change is this process's alone.
+ * Node writes to a terminal synchronously, so Ctrl-S would stop the main thread, and no public API changes that. The
+ * access check shows that libuv could reopen the terminal, so that other processes which share it are not affected.
  */
 function unblock(stream: typeof process.stdout | typeof process.stderr): void {
   try {
@@ -16,13 +16,14 @@ function unblock(stream: typeof process.stdout | typeof process.stderr): void {
   (stream as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(false);
 }
 
-/** Once `run` is over, output that waits would keep the process alive. It gets a moment, and is then given up. */
+/** Unwritten output would keep the process alive after `run` ends. So the process exits after `FLUSH_MS` anyway. */
 export async function withNonBlockingOutput(run: () => Promise<void>): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) if (stream.isTTY) unblock(stream);
   try {
     await run();
   } finally {
-    const waits = (): boolean => process.stdout.writableLength + process.stderr.writableLength > 0;
-    setInterval(() => waits() && process.exit(), FLUSH_MS).unref();
+    setInterval(() => {
+      if (process.stdout.writableLength + process.stderr.writableLength > 0) process.exit();
+    }, FLUSH_MS).unref();
   }
 }

@@ -1,4 +1,4 @@
-/** The daemon's log, on winston: for a terminal, for the journal, or as JSON. One call is always one line. */
+/** The daemon's log, built on winston. It writes one line for each call, as text or JSON, and supports journald. */
 import { fstatSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import winston from 'winston';
@@ -14,22 +14,22 @@ export const parseLogFormat = oneOf(LOG_FORMATS, { text: ['plain', 'txt'], json:
 export interface LogSettings {
   readonly level: (typeof LOG_LEVELS)[number];
   readonly format: (typeof LOG_FORMATS)[number];
-  /** Standard output is taken by a recording. */
+  /** Log to standard error, because a capture or another output is using standard output. */
   readonly toStderr?: true;
 }
 
 type Output = typeof process.stdout | typeof process.stderr;
 
-/** Syslog's priorities, which the journal takes from a prefix on the line. */
+/** The syslog priority of each level. journald reads it from a prefix on the line. */
 const PRIORITIES: Readonly<Record<string, number>> = { error: 3, warn: 4, info: 6, debug: 7 };
 const COLOURS: Readonly<Record<string, string>> = { error: '31', warn: '33' };
-const LONGEST_LINE = 2000;
-/** A source of lines may write this many at once, and this many a second after that. */
+const MAX_LINE_LENGTH = 2000;
+/** The rate limit of `limited`: a burst of this many lines, then a steady rate. */
 const BURST_LINES = 200;
 const LINES_PER_SECOND = 10;
-const LARGEST_UNREAD_BYTES = 2 ** 20;
+const MAX_UNREAD_BYTES = 2 ** 20;
 
-/** systemd names the stream that it made, so that a child with its output elsewhere can tell. */
+/** systemd puts the device and inode of its log stream in JOURNAL_STREAM. A redirected output does not match. */
 function isJournal({ fd }: Output): boolean {
   const { dev, ino } = fstatSync(fd);
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
@@ -39,7 +39,7 @@ function formatOf({ format }: LogSettings, output: Output): winston.Logform.Form
   const journal = isJournal(output);
   const coloured = output.isTTY && output.hasColors();
   return winston.format.printf(({ level, message: raw }) => {
-    const message = printable(String(raw).slice(0, LONGEST_LINE));
+    const message = printable(String(raw).slice(0, MAX_LINE_LENGTH));
     const timestamp = journal ? undefined : new Date().toISOString();
     const prefix = journal ? `<${PRIORITIES[level]}>` : '';
     if (format === 'json') return prefix + JSON.stringify({ timestamp, level, message });
@@ -48,18 +48,18 @@ function formatOf({ format }: LogSettings, output: Output): winston.Logform.Form
   });
 }
 
-/** Passes lines on without ever waiting. Once too many are unread it drops them, until all have been read. */
-function bounded(output: Writable, tellLost: (lines: number) => void): Writable {
+/** Forwards lines without blocking. If too many bytes are unread, it drops lines until the output has drained. */
+function bounded(output: Writable, onLost: (lines: number) => void): Writable {
   let lost = 0;
-  function caughtUp(): void {
+  function onDrain(): void {
     const lines = lost;
     lost = 0;
-    tellLost(lines);
+    onLost(lines);
   }
   return new Writable({
     write(line: Buffer, _encoding, done) {
-      if (lost === 0 && output.writableLength < LARGEST_UNREAD_BYTES) output.write(line);
-      else if (lost++ === 0) output.once('drain', caughtUp);
+      if (lost === 0 && output.writableLength < MAX_UNREAD_BYTES) output.write(line);
+      else if (lost++ === 0) output.once('drain', onDrain);
       done();
     },
   });
@@ -84,29 +84,30 @@ function logOf(write: (level: keyof Log, message: string) => void): Log {
   return { error: at('error'), warn: at('warn'), info: at('info'), debug: at('debug') };
 }
 
-/** A log whose lines begin with the name of what they are about. */
+/** Returns a log that puts `subject` at the start of each line. */
 export function about(subject: string, log: Log): Log {
   return logOf((level, message) => log[level](`${subject}: ${message}`));
 }
 
-/** A log that cannot be flooded. Each level has its own allowance, so that chatter never costs an error its line. */
+/** Returns a rate-limited log. Each level has its own token bucket, so that debug lines cannot crowd out errors. */
 export function limited(log: Log): Log {
-  const allowances = new Map<keyof Log, { lines: number; atMs: number; dropped: number }>();
+  const buckets = new Map<keyof Log, { lines: number; atMs: number; dropped: number }>();
   return logOf((level, message) => {
     const nowMs = performance.now();
-    const allowance = allowances.get(level) ?? { lines: BURST_LINES, atMs: nowMs, dropped: 0 };
-    allowances.set(level, allowance);
-    allowance.lines = Math.min(BURST_LINES, allowance.lines + ((nowMs - allowance.atMs) / 1000) * LINES_PER_SECOND);
-    allowance.atMs = nowMs;
-    if (allowance.lines >= 1) {
-      allowance.lines--;
-      return void log[level](message);
+    const bucket = buckets.get(level) ?? { lines: BURST_LINES, atMs: nowMs, dropped: 0 };
+    buckets.set(level, bucket);
+    bucket.lines = Math.min(BURST_LINES, bucket.lines + ((nowMs - bucket.atMs) / 1000) * LINES_PER_SECOND);
+    bucket.atMs = nowMs;
+    if (bucket.lines >= 1) {
+      bucket.lines--;
+      log[level](message);
+      return;
     }
-    if (allowance.dropped++ > 0) return;
-    const tell = (): void => {
-      log[level](`${allowance.dropped} more lines came too fast to be logged`);
-      allowance.dropped = 0;
+    if (bucket.dropped++ > 0) return;
+    const reportDropped = (): void => {
+      log[level](`${bucket.dropped} more lines came too fast to be logged`);
+      bucket.dropped = 0;
     };
-    setTimeout(tell, 1000).unref();
+    setTimeout(reportDropped, 1000).unref();
   });
 }

@@ -1,4 +1,4 @@
-/** The package that this code is part of, found by its own name, since it runs from the source tree and from dist/. */
+/** The folder and version of this package. It is resolved by name, which works from the sources and from dist/. */
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 

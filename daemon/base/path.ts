@@ -1,10 +1,10 @@
-/** Paths as users write them. */
+/** Parses file paths, in the forms that users write. */
 import { homedir } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { UserError } from '../../common/errors.js';
 import { refuse, shown } from './words.js';
 
-/** Takes a `file:` URL too, and a leading `~`, which no shell expands in a file or after `--flag=`. Blanks count. */
+/** Also accepts a `file:` URL, and a leading `~`, which the shell does not expand after `--flag=`. Keeps spaces. */
 export function parsePath(value: unknown): string {
   if (typeof value !== 'string' || value === '' || value.includes('\0')) return refuse(value, 'a path');
   try {
@@ -15,7 +15,7 @@ export function parsePath(value: unknown): string {
   }
 }
 
-/** Takes `unix:PATH` too. */
+/** Also accepts `unix:PATH`. */
 export function parseSocketPath(value: unknown): string {
   return parsePath(typeof value === 'string' ? value.replace(/^unix:(\/\/)?/i, '') : value);
 }

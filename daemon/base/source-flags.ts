@@ -1,4 +1,4 @@
-/** What the assembler is told besides the source, as people write it: -d and -I, and their keys. */
+/** Parses the assembler's options, --define and --include, from flags or from the configuration file. */
 import { parsePath } from './path.js';
 import { named, refuse } from './words.js';
 
@@ -7,7 +7,7 @@ export interface SourceFlags {
   readonly include?: readonly string[];
 }
 
-/** One symbol, or a list, or several with commas or blanks between them. */
+/** Accepts one symbol, an array, or a string of symbols separated by commas or spaces. */
 export function parseDefines(value: unknown): string[] {
   return [value]
     .flat()
@@ -30,7 +30,7 @@ export function parseFolders(value: unknown): string[] {
   return [value].flat().map(parsePath);
 }
 
-/** The assembler's options, for the flags that were given. */
+/** Converts the flags that were given into options for the assembler. */
 export function sourceOptionsOf({ define, include }: SourceFlags): { defines?: string[]; includes?: string[] } {
   return {
     ...(define && { defines: named('--define', parseDefines, define) }),

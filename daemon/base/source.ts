@@ -1,4 +1,4 @@
-/** Where a port's device comes from. */
+/** Parses and formats sources. A source says where a port's device comes from: an exporter, a script or loopback. */
 import type { Address } from '../../usbip/client.js';
 import { BUSID_BYTES } from '../../usbip/record.js';
 import { UserError } from '../../common/errors.js';
@@ -9,9 +9,9 @@ import { fold, refuse, shown, textOf } from './words.js';
 export interface RemoteSource {
   readonly kind: 'usbip';
   readonly address: Address;
-  /** A bus id, or what to look for in the exporter's list: VID:PID, or `*`. */
+  /** A bus id, or a pattern to match in the exporter's device list: VID:PID or `*`. */
   readonly busid: string;
-  /** A high-speed device is to be shown to the host as a full-speed one. */
+  /** Present a high-speed device to the host as a full-speed device. */
   readonly speed?: 'full';
 }
 
@@ -20,16 +20,16 @@ export type Source = { readonly kind: 'loopback' } | { readonly kind: 'script'; 
 const FORMS = 'usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like, or loopback';
 const FULL_SPEED = 'speed=full';
 const URL_FORM = /^(?:usbip|tcp):\/\/([^/]+)\/+([!-.0-~]+)$/i;
-/** With no scheme, only its last part tells a device from a path. */
+/** A source without a scheme. It must end in a bus id or a pattern, which distinguishes it from a file path. */
 const BARE_FORM = /^(?!\d+[/: ])([^/\s]+)(?:\/(\*|(?:0x)?[\da-f]{4}:(?:0x)?[\da-f]{4})|[/: ](\d+-\d+(?:\.\d+)*))$/i;
 
-/** What follows `script:`, unless that is the name of an exporter, as in `script:3-1`. */
+/** Returns the path after `script:`, unless "script" is the exporter's host name, as in `script:3-1`. */
 function scriptOf(value: unknown): string | undefined {
   if (typeof value !== 'string' || BARE_FORM.test(textOf(value))) return undefined;
   return /^\s*script:(.*)$/is.exec(value)?.[1];
 }
 
-/** Takes no script: that is code, which only whoever starts the daemon may name. */
+/** Refuses a script, because a script runs code, and only the user who starts the daemon may choose that. */
 export function parseSource(value: unknown): Source {
   if (scriptOf(value) === undefined) return parsePlainSource(value, FORMS);
   throw new UserError('a script is code, so only --port and the configuration file may name one');
@@ -52,7 +52,7 @@ function parsePlainSource(value: unknown, forms: string): Source {
   );
 }
 
-/** What a flag or the configuration gives a port, which may be a script, or nothing. */
+/** Parses a source from a flag or the configuration file. It may be a script, or "none" for an empty port. */
 export function parseConfiguredSource(value: unknown): Source | undefined {
   if (value === false || (typeof value === 'string' && ['', 'none', 'empty'].includes(fold(value)))) return undefined;
   const script = scriptOf(value);

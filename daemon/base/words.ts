@@ -1,6 +1,6 @@
 /**
- * Names, numbers and pins as people write them. Flags, configuration keys, control requests and the library share
- * these parsers. Each takes text or a value of its own type, and throws a UserError that says what was expected.
+ * Parsers for names, numbers and pins, shared by flags, configuration keys, control requests and the library. Each
+ * accepts a string or a value of its own type, and throws a UserError that says what was expected.
  */
 import { closest } from 'fastest-levenshtein';
 import { OTHER_READINGS, type Reading, READINGS } from '../../chip/doubts.js';
@@ -13,7 +13,7 @@ export type Parser<T> = (value: unknown) => T;
 
 const SHOWN_CHARACTERS = 60;
 
-/** A value in a message. It never looks inside one, which may be of any depth. */
+/** Describes a value for an error message. Lists and tables are not expanded, since they may be deeply nested. */
 export function shown(value: unknown): string {
   if (typeof value === 'string') {
     return quoteAscii(value.length > SHOWN_CHARACTERS ? `${value.slice(0, SHOWN_CHARACTERS)}...` : value);
@@ -33,7 +33,7 @@ export function refuse(value: unknown, expected: string): never {
   throw new UserError(`expected ${expected}, not ${shown(value)}`);
 }
 
-/** Parses a value, and puts its name before any complaint. */
+/** Parses a value, and puts `name` at the start of any error message. */
 export function named<T>(name: string, parse: Parser<T>, value: unknown): T {
   try {
     return parse(value);
@@ -42,7 +42,7 @@ export function named<T>(name: string, parse: Parser<T>, value: unknown): T {
   }
 }
 
-/** Without the blanks around it, or the dashes, wide letters and unseen marks of pasted text. Empty for no scalar. */
+/** Returns a scalar as trimmed text, with the Unicode oddities of pasted text removed. Other values give ''. */
 export function textOf(value: unknown): string {
   if (!['string', 'number', 'boolean'].includes(typeof value)) return '';
   return String(value)
@@ -52,14 +52,14 @@ export function textOf(value: unknown): string {
     .trim();
 }
 
-/** What is left of a name when case, and the way that its words are joined, do not count. */
+/** Normalises a name for comparison, by removing its case and the separators between its words. */
 export function fold(name: unknown): string {
   return textOf(name)
     .toLowerCase()
     .replace(/(?<=[a-z])[\s_-]+(?=[a-z])/g, '');
 }
 
-/** Finds one of some names, or of their synonyms. */
+/** Returns a parser that finds a name by any spelling or synonym, and gives undefined if none matches. */
 export function lookUp<const T extends string>(
   names: readonly T[],
   synonyms: Partial<Record<T, readonly string[]>> = {},
@@ -76,7 +76,7 @@ export function oneOf<const T extends string>(
   return (value) => find(value) ?? refuse(value, `one of ${names.map((name) => `"${name}"`).join(', ')}`);
 }
 
-/** Words alone, for where a digit would be a number. */
+/** Recognises the words for on and off. It leaves out 0 and 1, for settings in which those are numbers. */
 export const findSwitch = lookUp(['on', 'off'], {
   on: ['true', 'yes', 'enable', 'enabled'],
   off: ['false', 'no', 'disable', 'disabled'],
@@ -88,27 +88,27 @@ export function parseSwitch(value: unknown): boolean {
   return (findSwitch(value) ?? refuse(value, 'true or false, or on or off')) === 'on';
 }
 
-/** NaN for what is no number. A comma is a decimal one, except where it may as well mark thousands. */
+/** Returns NaN if the text is not a number. A comma is a decimal point, but the ambiguous "1,000" is refused. */
 function numberOf(text: string): number {
   if (text === '' || /^[1-9]\d{0,2},\d{3}$/.test(text)) return NaN;
   return Number(text.replace(/(?<=\d)_(?=\d)/g, '').replace(',', '.'));
 }
 
-export function wholeNumber(least: number, most: number): Parser<number> {
+export function wholeNumber(min: number, max: number): Parser<number> {
   return (value) => {
     const number = numberOf(textOf(value));
-    if (Number.isInteger(number) && number >= least && number <= most) return number;
-    return refuse(value, `a whole number from ${least} to ${most}`);
+    if (Number.isInteger(number) && number >= min && number <= max) return number;
+    return refuse(value, `a whole number from ${min} to ${max}`);
   };
 }
 
 /** Reads 65536, 500kB, 1.5 G or 64MiB. Only a unit with an `i` counts by 1,024. */
-export function byteCount(least: number): Parser<number> {
+export function byteCount(min: number): Parser<number> {
   return (value) => {
     const [, digits, prefix, binary] = /^(.*?)(?:([kmgt])(i)?)?(?:b|bytes?)?$/s.exec(textOf(value).toLowerCase())!;
     const bytes = Math.floor(numberOf(digits.trim()) * (binary ? 1024 : 1000) ** ' kmgt'.indexOf(prefix ?? ' '));
-    if (Number.isSafeInteger(bytes) && bytes >= least) return bytes;
-    return refuse(value, `a size of ${least / 1000} kB or more, as in 500kB, 100MB or 1GiB`);
+    if (Number.isSafeInteger(bytes) && bytes >= min) return bytes;
+    return refuse(value, `a size of ${min / 1000} kB or more, as in 500kB, 100MB or 1GiB`);
   };
 }
 
@@ -121,21 +121,25 @@ export function parseShare(value: unknown): number {
 }
 
 /** Reads 10, 10ms, 0.5 s or 250us. */
-export function milliseconds(least: number, most: number): Parser<number> {
+export function milliseconds(min: number, max: number): Parser<number> {
   return (value) => {
     const [, digits, prefix] = /^(.*?)(?:([muμ]?)s)?$/s.exec(textOf(value).toLowerCase())!;
     const number = numberOf(digits.trim());
-    const ms = prefix === undefined || prefix === 'm' ? number : prefix === '' ? number * 1000 : number / 1000;
-    return ms >= least && ms <= most ? ms : refuse(value, `${least} to ${most} milliseconds`);
+    let ms = number;
+    if (prefix === '') ms *= 1000;
+    else if (prefix === 'u' || prefix === 'μ') ms /= 1000;
+    return ms >= min && ms <= max ? ms : refuse(value, `${min} to ${max} milliseconds`);
   };
 }
 
 const DAY_MS = 86_400_000;
 
-/** Gives milliseconds. As for timeout(1), a bare number is seconds, and 5m and 1h will do. */
+/** Returns milliseconds. As in timeout(1), a bare number means seconds, and 5m and 1h are accepted. */
 export function parseTimeout(value: unknown): number {
   const [, digits, minutes, hours] = /^(.*?)(?:(m|min)|(h))?$/is.exec(textOf(value))!;
-  const seconds = numberOf(digits.trim()) * (hours ? 3600 : minutes ? 60 : 1);
+  let seconds = numberOf(digits.trim());
+  if (hours) seconds *= 3600;
+  if (minutes) seconds *= 60;
   try {
     return milliseconds(0, DAY_MS)(Number.isNaN(seconds) ? value : `${seconds}s`);
   } catch {
@@ -143,7 +147,7 @@ export function parseTimeout(value: unknown): number {
   }
 }
 
-/** One of the hub's downstream ports: 2, or "port 2". */
+/** Reads the number of a downstream port: 2, or "port 2". */
 export function parsePort(value: unknown): number {
   const port = numberOf(textOf(value).replace(/^port[\s_-]*/i, ''));
   return Number.isInteger(port) && port >= 1 && port <= PORT_COUNT
@@ -178,8 +182,9 @@ export function parseLevel(value: unknown): Level {
   return parseLevelName(value) === 'high' ? 1 : 0;
 }
 
-/** What is done to a pin from outside. */
-/** A reading's name, a doubt's number for all its other readings, or a list of those. */
+/**
+ * Reads the values of `--doubt` (see chip/doubts.ts): names of readings, or a doubt's number, such as Q7, which selects all of its other readings.
+ */
 export function parseDoubts(value: unknown): Reading[] {
   const words = [value].flat().flatMap((one) =>
     textOf(one)
@@ -201,5 +206,6 @@ export function parseDoubts(value: unknown): Reading[] {
 
 export const parseSeed = wholeNumber(0, 0xffff_ffff);
 
+/** The ways to hold a pin from outside the chip. */
 export const HOLDS = ['low', 'high', 'release'] as const;
 export const parseHold = oneOf(HOLDS, { ...LEVELS, release: ['released', 'free', 'float'] });

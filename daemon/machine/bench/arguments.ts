@@ -1,4 +1,4 @@
-/** What the library's functions take. Each `error` completes the words "expected ...". */
+/** The schemas of the library's arguments, built with base/shapes.ts. */
 import { z } from 'zod';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
 import { DIRECTION_IN } from '../../../descriptors/setup.js';
@@ -12,13 +12,13 @@ import { SPOILING_KINDS, type TransferFault, whyIneffective } from '../ports/tra
 import { FAULT_FIELDS } from '../ports/fault-fields.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 
-const LONGEST_TRANSFER_BYTES = 1 << 24;
-/** The count of cycles is exact for a little longer: 23 years. */
-const LONGEST_RUN_MS = 7e11;
+const MAX_TRANSFER_BYTES = 1 << 24;
+/** Just under the 23 years for which the cycle count stays exact. */
+const MAX_RUN_MS = 7e11;
 
 /**
- * Refuses an argument beyond those of a signature, as in `suspend(100)`, which would not do what it seems to. What
- * `map` and its like add, an index and perhaps the array, is no mistake.
+ * Throws if a function got more arguments than its signature has: `suspend(100)` would not do what it seems to. The
+ * index and array that `map` and `forEach` pass to a callback are allowed.
  */
 export function refuseExtra(given: ArrayLike<unknown>, signature: string): void {
   const count = signature.endsWith('()') ? 0 : signature.split(',').length;
@@ -30,14 +30,14 @@ export function refuseExtra(given: ArrayLike<unknown>, signature: string): void 
 
 export const BYTE = integer(0, 0xff);
 export const WORD = integer(0, 0xffff);
-export const DATA = bytes(LONGEST_TRANSFER_BYTES);
-export const MILLISECONDS = parsed(words.milliseconds(0, LONGEST_RUN_MS));
+export const DATA = bytes(MAX_TRANSFER_BYTES);
+export const MILLISECONDS = parsed(words.milliseconds(0, MAX_RUN_MS));
 export const PORT = parsed(words.parsePort);
 export const PIN = parsed(words.parsePin);
 const LEVEL = parsed(words.parseLevel);
-const LENGTH = integer(0, LONGEST_TRANSFER_BYTES);
+const LENGTH = integer(0, MAX_TRANSFER_BYTES);
 
-/** A level, or undefined to let go. */
+/** The level at which to hold a pin, or undefined to release it. */
 export const HOLD = parsed((value) => {
   const hold = words.parseHold(typeof value === 'boolean' ? Number(value) : (value ?? 'release'));
   return hold === 'release' ? undefined : words.parseLevel(hold);
@@ -103,12 +103,12 @@ export const TRANSFER: z.ZodType<Transfer> = record({
 
 const FAULT_KIND = z.looseObject({ kind: parsed(words.oneOf(SPOILING_KINDS)) }, { error: '{ kind, port }' });
 
-/** Its kind says which other keys it may have. */
+/** Checks a fault. Its `kind` decides which other keys it may have. */
 export function verifyFault(fault: unknown): TransferFault {
   const { kind, ...fields } = verify('fault', FAULT_KIND, fault);
   const whole = { kind, ...verify('fault', record(FAULT_FIELDS[kind]), fields) } as TransferFault;
-  const futility = whyIneffective(whole);
-  if (futility) throw new TypeError(`fault: ${futility}`);
+  const whyNoEffect = whyIneffective(whole);
+  if (whyNoEffect) throw new TypeError(`fault: ${whyNoEffect}`);
   return whole;
 }
 

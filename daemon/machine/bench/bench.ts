@@ -1,4 +1,7 @@
-/** A machine on the bench: it runs only when told to, as fast as it can, and the same way every time. */
+/**
+ * The library's Bench: an emulated chip, board and host controller that run only during a call, as fast as possible,
+ * and deterministically. Tests of firmware and `m8hub check` use it.
+ */
 import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Level, Pin } from '../../../chip/gpio.js';
@@ -28,21 +31,21 @@ import { perform, start, type Task, until } from '../task.js';
 import * as takes from './arguments.js';
 import { refuseExtra } from './arguments.js';
 import { FLAG, integer, verify } from '../../base/shapes.js';
-import { play } from './script.js';
+import { scriptedDevice } from './script.js';
 import { addressOf } from './symbols.js';
 
-const KEPT_DIAGNOSTICS = 1000;
+const MAX_DIAGNOSTICS = 1000;
 
 export interface TransferOptions {
-  /** The downstream port whose device gets the transfer; 5 is an embedded function's. Without it, the firmware does. */
+  /** The port whose device gets the transfer, or 5 for an embedded function. By default it goes to the firmware. */
   readonly port?: number;
   /** After this much emulated time the transfer ends as `Status.TimedOut`. The default is 500. */
   readonly timeoutMs?: number;
 }
 
-/** A transfer that goes on while time advances. */
+/** A queued transfer, which makes progress whenever time advances. */
 export interface Pending {
-  /** Undefined until it has ended. */
+  /** Undefined until the transfer has ended. */
   readonly result: Result | undefined;
   unlink(): void;
 }
@@ -50,7 +53,7 @@ export interface Pending {
 export class Bench {
   /** @internal */
   readonly machine: Machine;
-  /** The first thousand signs of a firmware bug. */
+  /** The first 1,000 diagnostics. Each reports a likely bug in the firmware. */
   readonly diagnostics: Diagnostic[] = [];
   private readonly scripted = new Map<number, ScriptedDevice>();
   private running = false;
@@ -65,7 +68,7 @@ export class Bench {
     this.machine = new Machine(firmware, verify('wiring', takes.WIRING, wiring));
     const { bus, diagnostics } = this.machine;
     diagnostics.listen((diagnostic) => {
-      if (this.diagnostics.length < KEPT_DIAGNOSTICS) this.diagnostics.push(diagnostic);
+      if (this.diagnostics.length < MAX_DIAGNOSTICS) this.diagnostics.push(diagnostic);
     });
     bus.frameBegan.listen(() => this.scripted.forEach((device) => device.retry()));
   }
@@ -147,7 +150,7 @@ export class Bench {
     this.finish(until(bus.changed, () => bus.state === 'active' || bus.state === 'suspended'));
   }
 
-  /** Plugs in a serial port that echoes, or a device that follows a script. A NAK is asked again each frame. */
+  /** Plugs in an echoing serial port, or a scripted device. A transfer that the script NAKs is retried each frame. */
   plug(port: number, script: Script | 'loopback'): void;
   /** @internal */
   plug(port: number, peripheral: Peripheral): void;
@@ -155,7 +158,7 @@ export class Bench {
     refuseExtra(arguments, 'plug(port, script)');
     const receptacle = this.port(port);
     const given = fold(device) === 'loopback' ? loopback() : (device as Script | Peripheral);
-    const peripheral = isPeripheral(given) ? given : play(given);
+    const peripheral = isPeripheral(given) ? given : scriptedDevice(given);
     this.scripted.delete(receptacle.number);
     if (peripheral !== given) this.scripted.set(receptacle.number, peripheral as ScriptedDevice);
     receptacle.plug(peripheral);
@@ -183,7 +186,7 @@ export class Bench {
     this.machine.board.setOverloaded(this.port(port).number, verify('active', FLAG, active));
   }
 
-  /** Spoils transfers of the device on a port, until the fault has had its count or is cleared. */
+  /** Injects a fault into the transfers of a port's device, until the fault's count runs out or it is cleared. */
   inject(fault: TransferFault): void {
     refuseExtra(arguments, 'inject(fault)');
     const whole = takes.verifyFault(fault);
@@ -201,7 +204,7 @@ export class Bench {
     return this.machine.chip.gpio.level(verify('pin', takes.PIN, pin));
   }
 
-  /** Holds a pin at a level from outside, or lets go of it. */
+  /** Holds a pin at a level from outside the chip. `undefined` releases the pin. */
   setPin(pin: Pin, level: Level | undefined): void {
     refuseExtra(arguments, 'setPin(pin, level)');
     this.machine.board.hold(verify('pin', takes.PIN, pin), verify('level', takes.HOLD, level));
@@ -259,7 +262,7 @@ function runToEnd<T>(chip: Machine['chip'], task: Task<T>): T {
       }
     })(),
   );
-  // A task goes on only when an alarm rings, so the machine runs from one to the next.
+  // A task can only resume when an alarm fires, so run from one alarm to the next.
   while (!outcome) {
     chip.clock.lookAhead(chip.clock.now + CYCLES_PER_MS);
     chip.runUntil(chip.clock.horizon);

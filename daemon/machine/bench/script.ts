@@ -1,4 +1,4 @@
-/** A user's script for a device, held to what a device of its speed can be (USB 1.1, 5.5.3 to 5.8.3, and 9.6). */
+/** Checks a user's device script against what USB allows at its speed (USB 1.1, 5.5.3 to 5.8.3, and 9.6). */
 import { z } from 'zod';
 import { buildConfiguration, type EndpointOutline, MAX_STRING_LENGTH } from '../../../descriptors/build.js';
 import { DIRECTION_IN } from '../../../descriptors/setup.js';
@@ -7,10 +7,10 @@ import { oneOf } from '../../base/words.js';
 import { type Script, ScriptedDevice } from '../devices/scripted.js';
 import { BYTE, DATA, ENDPOINT, WORD } from './arguments.js';
 
-const upTo = (most: number): z.ZodType<number> => integer(1, most);
+const upTo = (max: number): z.ZodType<number> => integer(1, max);
 const sizes = (...values: number[]): z.ZodType<number> => z.literal(values, { error: values.join(' or ') });
 
-/** By speed, the types that an endpoint may have, and its packet sizes. */
+/** For each speed, the endpoint types that exist and their valid packet sizes. */
 const PACKET_SIZES: Record<'low' | 'full', Partial<Record<EndpointOutline['type'], z.ZodType<number>>>> = {
   low: { control: sizes(8), interrupt: upTo(8) },
   full: {
@@ -20,7 +20,7 @@ const PACKET_SIZES: Record<'low' | 'full', Partial<Record<EndpointOutline['type'
     isochronous: integer(0, 1023),
   },
 };
-/** An isochronous endpoint's is an exponent (USB 2.0, 9.6.6). */
+/** The valid values of bInterval. For an isochronous endpoint it is an exponent (USB 2.0, 9.6.6). */
 const INTERVALS = { control: BYTE, bulk: BYTE, interrupt: upTo(255), isochronous: upTo(16) };
 
 const CALLBACK = z.custom((value) => typeof value === 'function', { error: 'a function' }).optional();
@@ -80,8 +80,8 @@ function checkEndpoints({ speed, interfaces }: z.infer<typeof SCRIPT>): void {
   }
 }
 
-/** The functions are called on the script itself, which may be an instance of a class. */
-export function play(script: Script): ScriptedDevice {
+/** Checks a script and makes its device. Callbacks get the script as `this`, since it may be a class instance. */
+export function scriptedDevice(script: Script): ScriptedDevice {
   const outline = verify('script', SCRIPT, script);
   checkEndpoints(outline);
   verify("the length of script's configuration", WORD, buildConfiguration(outline).length);

@@ -1,4 +1,4 @@
-/** Addresses in RAM and among the registers, by number or by the name that the source gave them. */
+/** Resolves a RAM or I/O address that is given as a number or as a symbol of the firmware. */
 import { closest } from 'fastest-levenshtein';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { BYTE } from './arguments.js';
@@ -6,7 +6,7 @@ import { verify } from '../../base/shapes.js';
 
 const SPACES = { ram: 'RAM; read it with ram()', io: 'an I/O register; read it with register()' };
 
-/** A name in another case will do, if only one symbol has it. */
+/** A name in the wrong case is accepted if it matches only one symbol. */
 export function addressOf({ name, symbols }: Firmware, where: unknown, space: keyof typeof SPACES): number {
   if (typeof where !== 'string') return verify('address', BYTE, where);
   const alike = symbols.has(where)

@@ -1,7 +1,7 @@
 /** The entry point of a device script's process. If the script throws, the process ends and Node prints the stack. */
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../common/errors.js';
-import { play } from '../../machine/bench/script.js';
+import { scriptedDevice } from '../../machine/bench/script.js';
 import type { Script, ScriptedDevice } from '../../machine/devices/scripted.js';
 import { Bridge } from '../../runtime/bridge.js';
 import { killFamily } from './script-kill.js';
@@ -17,7 +17,7 @@ delete process.send;
 function deviceOf(module: { default?: Script }): ScriptedDevice {
   try {
     if (module.default === undefined) throw new Error('it has no default export; write export default { idVendor, … }');
-    return play(module.default);
+    return scriptedDevice(module.default);
   } catch (error) {
     send({ type: 'failing', reason: messageOf(error) });
     process.exit(1);

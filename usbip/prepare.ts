@@ -1,7 +1,7 @@
 /**
- * Which transfers a remote device can take just now. Linux's exporter never answers one to an endpoint that is not in
- * the current setting, and reads its data as commands; for one that `usb_submit_urb` refuses, it closes the
- * connection. So the client makes the same checks first.
+ * Checks a transfer before it is sent, because Linux's exporter does not recover from a bad one. If the endpoint is not
+ * in the current setting, the exporter never answers, and reads the data as commands. If `usb_submit_urb` refuses the
+ * transfer, the exporter closes the connection.
  */
 import type { Endpoints } from '../descriptors/endpoints.js';
 import type { EndpointDescriptor } from '../descriptors/parse.js';
@@ -10,11 +10,11 @@ import { type Speed, Status, type Transfer } from '../descriptors/transfer.js';
 import { CONTIGUOUS_BYTES } from './codec.js';
 import { isWellFormed } from './rules.js';
 
-const LONGEST_INTERVAL_FRAMES = 255;
-const LARGEST_EXPONENT = 16;
+const MAX_INTERVAL_FRAMES = 255;
+const MAX_EXPONENT = 16;
 
-/** The transfer as it is to be sent, or the status with which it must fail instead. */
-export function vet(transfer: Transfer, endpoints: Endpoints, speed: Speed): Transfer | number {
+/** Returns the transfer to send, with its interval corrected, or the status with which it must fail. */
+export function prepareTransfer(transfer: Transfer, endpoints: Endpoints, speed: Speed): Transfer | number {
   const { endpoint: address, length, setup, packets } = transfer;
   if (!isWellFormed(transfer) || (setup && length !== setup.wLength)) return Status.Invalid;
   if ((address & ~DIRECTION_IN) === 0) return setup ? transfer : Status.Invalid;
@@ -23,8 +23,8 @@ export function vet(transfer: Transfer, endpoints: Endpoints, speed: Speed): Tra
   if (!endpoint) return Status.NoEndpoint;
   const { type } = endpoint;
   if ((type === 'control') !== Boolean(setup) || (type === 'isochronous') !== Boolean(packets)) return Status.Invalid;
-  const most = packetBytes(endpoint, speed);
-  if (most === 0 || packets?.some((packet) => packet.length > most)) return Status.TooLarge;
+  const maxBytes = packetBytes(endpoint, speed);
+  if (maxBytes === 0 || packets?.some((packet) => packet.length > maxBytes)) return Status.TooLarge;
   if (type !== 'bulk' && length > CONTIGUOUS_BYTES) return Status.TooLarge;
   // Linux turns the bulk endpoints of a low-speed device into interrupt endpoints.
   const periodic = type !== 'control' && (type !== 'bulk' || speed === 'low');
@@ -39,6 +39,6 @@ function packetBytes({ wMaxPacketSize }: EndpointDescriptor, speed: Speed): numb
 function intervalOf({ interval = 0 }: Transfer, { type, bInterval }: EndpointDescriptor, speed: Speed): number {
   const own = Math.max(1, bInterval);
   const linear = speed !== 'high' && type !== 'isochronous';
-  if (linear) return Math.min(interval > 0 ? interval : own, LONGEST_INTERVAL_FRAMES);
-  return interval > 0 ? interval : 2 ** (Math.min(own, LARGEST_EXPONENT) - 1);
+  if (linear) return Math.min(interval > 0 ? interval : own, MAX_INTERVAL_FRAMES);
+  return interval > 0 ? interval : 2 ** (Math.min(own, MAX_EXPONENT) - 1);
 }
