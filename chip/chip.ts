@@ -1,4 +1,7 @@
-/** The CY7C65113C: its parts, the wires between them, and the loop that runs them. It is deterministic. */
+/**
+ * The CY7C65113C: its parts, the connections between them, and the loop that runs them. It is deterministic. Throughout
+ * this folder, a mark such as (Q19) refers to an open question about the datasheet; see doubts.ts.
+ */
 import type { Anomaly } from './anomaly.js';
 import { Clock } from './clock.js';
 import { Cpu } from './cpu.js';
@@ -19,14 +22,14 @@ import { Upstream } from './upstream.js';
 
 const REVISION = 0x32;
 const MANUFACTURER = 0x34;
-const LONGEST_STEP_CYCLES = 14;
+const MAX_STEP_CYCLES = 14;
 
-/** Called before each step of the CPU. If it returns true, the run ends there, with that step still to come. */
+/** A hook that is called before each step of the CPU. Returning true stops the run before that step. */
 export type Probe = () => boolean;
 
-/** What may differ from one chip to the next, for all that we know. */
+/** The ways in which a real chip may differ from the default model. */
 export interface Silicon {
-  /** The other readings of the datasheet that it follows. */
+  /** The alternative readings of the datasheet that this chip follows. */
   readonly doubts?: readonly Reading[];
   /** Fills RAM with noise at each power-on. */
   readonly ramSeed?: number;
@@ -47,9 +50,9 @@ export class Chip {
   readonly sie: Sie;
   readonly hub: HubBlock;
   readonly inputs: ChipInputs;
-  /** While there is none, the CPU runs without a look at it. */
+  /** Without a probe, the CPU runs in its fast loop. */
   probe: Probe | undefined;
-  /** While it is held, no time passes. A probe may hold it, and so may anything that happens under a probe. */
+  /** While this is true, no time passes. It may be set by a probe, or by any code that runs while a probe is set. */
   held = false;
   readonly timer: Timer;
   private readonly i2c: I2c;
@@ -58,11 +61,12 @@ export class Chip {
   constructor(image: Uint8Array, { doubts = [], ramSeed }: Silicon = {}) {
     const { clock, upstream } = this;
     const report = (anomaly: Anomaly): void => this.anomalies.emit(anomaly);
-    const readings = (this.readings = readingsOf(doubts));
-    const ram = (this.ram = new Ram(ramSeed));
-    const io = (this.io = new IoSpace(report, readings));
-    const interrupts = (this.interrupts = new Interrupts(io));
-    const timer = (this.timer = new Timer(clock, io, interrupts));
+    this.readings = readingsOf(doubts);
+    this.ram = new Ram(ramSeed);
+    this.io = new IoSpace(report, this.readings);
+    this.interrupts = new Interrupts(this.io);
+    this.timer = new Timer(clock, this.io, this.interrupts);
+    const { readings, ram, io, interrupts, timer } = this;
     this.gpio = new Gpio(io, interrupts, readings);
     this.i2c = new I2c({ clock, io, interrupts, gpio: this.gpio, report, readings });
     const stacks = new Stacks(report, (address) => sie.fifoAt(address));
@@ -81,7 +85,7 @@ export class Chip {
       interrupts,
       report,
       readings,
-      hear: () => this.hear(),
+      notePacket: () => this.notePacket(),
       stallCpu: (cycles) => (cpu.cycle += cycles),
       fifosChanged: () => stacks.forget(),
     });
@@ -100,7 +104,7 @@ export class Chip {
     return this.upstream.open && !this.power.asleep;
   }
 
-  /** Whether it has done all that is due in this cycle, as it has after a run that was not cut short. */
+  /** Whether everything due in this cycle has happened. That is so after any run that was not stopped early. */
   get settled(): boolean {
     const { clock, cpu } = this;
     return clock.nextDue > clock.now && !(cpu.running && cpu.cycle <= clock.now);
@@ -118,26 +122,29 @@ export class Chip {
     return !this.held;
   }
 
-  /** Runs to where a probe would end the run in `cycle`, with the step that starts there still to come. */
+  /** Runs to `cycle`, and stops where a probe would: before the step that starts in that cycle. */
   approach(cycle: number): void {
     const { clock, cpu } = this;
-    while (!this.runUntil(cycle - 1) && !this.held);
+    let reached = false;
+    while (!reached && !this.held) reached = this.runUntil(cycle - 1);
     do clock.lookAhead(cycle);
     while (!(cpu.running && cpu.cycle <= cycle) && clock.advance());
     clock.now = cycle;
   }
 
-  /** For a probe that has seen an idle lap, and has no use for its repeats. A step is left before the horizon. */
+  /**
+   * Lets a probe skip the repeats of an idle loop. Stops early enough that the probe sees a step before the next alarm.
+   */
   idle(): void {
     const { clock } = this;
-    clock.horizon -= LONGEST_STEP_CYCLES;
+    clock.horizon -= MAX_STEP_CYCLES;
     this.cpu.run();
-    clock.horizon += LONGEST_STEP_CYCLES;
+    clock.horizon += MAX_STEP_CYCLES;
   }
 
   /** The host's start-of-frame packet. */
   startOfFrame(): void {
-    if (this.hear()) this.hub.startOfFrame();
+    if (this.notePacket()) this.hub.startOfFrame();
   }
 
   private runProbed(): boolean {
@@ -148,12 +155,14 @@ export class Chip {
       cpu.step();
     }
     if (!this.held) return true;
-    // A hold that finds no step to stop before lets its cycle end, so that there are only two places to be held at.
+    // There is no step to stop before, so finish this cycle. A chip is then only ever held before a step or between
+    // cycles.
     clock.horizon = clock.now;
     return !this.settled;
   }
 
-  private hear(): boolean {
+  /** Notes bus activity, and returns whether the chip can receive the packet. */
+  private notePacket(): boolean {
     this.upstream.packet();
     return this.listening;
   }
@@ -177,7 +186,9 @@ export class Chip {
     });
     const interrupting = this.readings['reset-interrupts-early'] ? upstream.resetBegan : upstream.resetEnded;
     interrupting.listen(() => interrupts.raise(Interrupt.BUS_RESET));
-    power.changed.listen(() => power.state === 'powering on' && this.ram.powerOn());
+    power.changed.listen(() => {
+      if (power.state === 'powering on') this.ram.powerOn();
+    });
     upstream.activity.listen(() => power.wake());
     power.changed.listen(() => this.i2c.setClocked(!power.asleep));
     interrupts.raised.listen((source) => {

@@ -6,19 +6,19 @@
 export const CYCLES_PER_US = 12;
 export const CYCLES_PER_MS = 12_000;
 
-/** Something that a part wants done at a certain cycle. A part makes its alarms once and sets them again and again. */
+/** An event that a part schedules for a certain cycle. Each part creates its alarms once, and reuses them. */
 export class Alarm {
-  /** The cycle at which it rings, or Infinity. */
+  /** The cycle at which the alarm rings, or Infinity if it is not set. */
   due = Infinity;
-  /** Says when it was set. Of the alarms that are due in one cycle, the one that was set first rings first. */
+  /** Orders the alarms that are due in the same cycle: the one that was set first rings first. */
   serial = 0;
-  /** How often it has begun to ring. */
+  /** How many times the alarm has rung, including a call that is still running. */
   rings = 0;
 
   constructor(
     private readonly clock: Clock,
     readonly ring: () => void,
-    /** It changes no RAM and raises no interrupt, so an idle loop goes on through it. */
+    /** A quiet alarm changes no RAM and raises no interrupt, so an idle loop can be skipped past it. */
     readonly quiet: boolean,
   ) {}
 
@@ -45,9 +45,9 @@ export class Alarm {
 
 export class Clock {
   now = 0;
-  /** How far the CPU may run before anything else happens. An alarm set while it runs pulls this in. */
+  /** The cycle up to which the CPU may run before anything else happens. Setting an earlier alarm lowers it. */
   horizon = 0;
-  /** How often an alarm has been set. */
+  /** The number of times that any alarm has been set. */
   alarmsSet = 0;
   private limit = 0;
   /** The alarms that are set. The next to ring is last. */
@@ -62,7 +62,7 @@ export class Clock {
     return this.queue.at(-1)?.due ?? Infinity;
   }
 
-  /** How far an idle loop may be taken. */
+  /** The cycle up to which an idle loop may be skipped: the first alarm that is not quiet, or the end of the run. */
   get idleHorizon(): number {
     const { queue } = this;
     let index = queue.length - 1;
@@ -81,7 +81,7 @@ export class Clock {
     this.horizon = queue.length > 0 ? Math.min(limit, queue[queue.length - 1].due) : limit;
   }
 
-  /** Goes to the horizon and rings one alarm that is due there. Returns false if there was none. */
+  /** Advances to the horizon, and rings one alarm that is due there. Returns false if there was none. */
   advance(): boolean {
     const { queue } = this;
     this.now = this.horizon;

@@ -1,6 +1,6 @@
 /**
- * The M8 "B" core. An instruction is one step: it sees the chip as it was in its first cycle, and takes its whole
- * time before an interrupt can follow.
+ * The M8 "B" core. An instruction is one step: it sees the chip as it was in its first cycle, and finishes before an
+ * interrupt can follow. Marks such as (Q1) refer to doubts.ts.
  */
 import type { Anomaly, Report } from './anomaly.js';
 import { hex } from '../common/hex.js';
@@ -16,7 +16,7 @@ import { DATA_STACK, PROGRAM_STACK, type Stacks } from './stacks.js';
 
 export const INTERRUPT_ENTRY_CYCLES = 10;
 /** Keeps the count of cycles in the inner loop a small integer, however long the chip has run. */
-const LONGEST_SLICE_CYCLES = 1 << 24;
+const MAX_SLICE_CYCLES = 1 << 24;
 const TRAIL_LENGTH = 16;
 const TRAIL_MASK = TRAIL_LENGTH - 1;
 
@@ -33,9 +33,9 @@ export interface CpuWiring {
   readonly stacks: Stacks;
   readonly readings: Readings;
   readonly report: Report;
-  /** The CPU has met HALT or an unassigned opcode. */
+  /** Called when the CPU executes HALT or an unassigned opcode. */
   readonly halt: (anomaly: Anomaly) => void;
-  /** What the CPU has done since `lapStart`, it has gone on doing for so many more cycles. */
+  /** Called when `cycles` of an idle loop were skipped. The last pass that really ran began at `lapStart`. */
   readonly skipped: (lapStart: number, cycles: number) => void;
 }
 
@@ -51,11 +51,12 @@ export class Cpu {
   running = false;
   /** The cycle in which the next instruction starts. */
   cycle = 0;
-  /** About how many cycles it has run, as against those that it skipped or was stopped for. */
+  /** The approximate number of cycles that were executed, without those that were skipped or spent stopped. */
   workCycles = 0;
   private readonly program: Program;
-  /** Where a return address has its flags and high bits: in the first byte (Q1). */
+  /** Which byte of a stacked return address holds the flags and the high bits. By default it is the first (Q1). */
   private readonly highAt: 0 | 1;
+  /** One instruction must run before the next interrupt is taken. */
   private owesInstruction = false;
   /** A ring of the last branches taken, each as `from << 16 | to`. */
   private readonly trail = new Int32Array(TRAIL_LENGTH);
@@ -73,7 +74,7 @@ export class Cpu {
     return this.program.prom;
   }
 
-  /** Whether the next step enters an interrupt, not the instruction at `pc`. EI and RETI delay none (Q4). */
+  /** Whether the next step enters an interrupt. By default that can directly follow EI or RETI (Q4). */
   get interruptIsNext(): boolean {
     return this.interruptsEnabled && this.wiring.interrupts.waiting !== 0 && !this.owesInstruction;
   }
@@ -107,7 +108,7 @@ export class Cpu {
         this.skipIdleLaps();
         const { cycle } = this;
         if (cycle > clock.horizon) break;
-        this.execute(Math.min(clock.horizon - cycle, LONGEST_SLICE_CYCLES));
+        this.execute(Math.min(clock.horizon - cycle, MAX_SLICE_CYCLES));
         this.workCycles += this.cycle - cycle;
       }
     }
@@ -120,7 +121,10 @@ export class Cpu {
     this.execute(0);
   }
 
-  /** The last lap before the horizon is left to be run, so that it ends in the right place. */
+  /**
+   * Skips the laps (passes) of an idle loop. The last lap before the horizon is run, so that it stops at the right
+   * instruction.
+   */
   private skipIdleLaps(): void {
     const horizon = this.wiring.clock.idleHorizon;
     const { cycle: lapStart, trailEnd } = this;
@@ -159,7 +163,7 @@ export class Cpu {
     if (ram.locked[top] === 0) ram.bytes[top] = this.highAt ? frame >> 8 : frame;
     if (stacks.owners[top] !== PROGRAM_STACK) {
       this.pc = pc;
-      stacks.programTook(top, dsp);
+      stacks.programPushed(top, dsp);
     }
     return (psp + 2) & 0xff;
   }
@@ -237,7 +241,7 @@ export class Cpu {
         case 0x3d: /* RLC          */ m = (a << 1) | c;                  c = m >> 8;   r = a = m & 0xff; continue;
         case 0x3e: /* RRC          */ m = (a >> 1) | (c << 7);           c = a & 1;    r = a = m;        continue;
 
-        // Those that write RAM. The indexed form falls through into the direct one.
+        // Instructions that write RAM. Each indexed form falls through into the direct form.
         case 0x24: /* INC [X+k]    */ k = (x + k) & 0xff; // falls through
         case 0x23: /* INC [k]      */ m = ram[k] + 1; c = m >> 8;   r = m & 0xff; if (!locked[k]) ram[k] = r; continue;
         case 0x28: /* DEC [X+k]    */ k = (x + k) & 0xff; // falls through
@@ -263,7 +267,7 @@ export class Cpu {
           this.pc = at;
           this.trailEnd = trailEnd;
           clock.now = end - left - cycles;
-          stacks.dataTook(dsp, psp);
+          stacks.dataPushed(dsp, psp);
           continue;
 
         case 0x39: /* IOWX [X+k]   */ k = (x + k) & 0xff; // falls through
@@ -308,8 +312,9 @@ export class Cpu {
           r = ~m & 0x40;
           this.interruptsEnabled = true;
           this.owesInstruction = readings['ei-is-late'];
-          // The slice ends here, since a handler mostly returns to another interrupt or to an idle loop.
-          trail[trailEnd] = (at << 16) | (pc = k);
+          // Leave the loop, since a handler usually returns to another interrupt or to an idle loop.
+          pc = k;
+          trail[trailEnd] = (at << 16) | k;
           trailEnd = (trailEnd + 1) & TRAIL_MASK;
           break slice;
         case 0x7e: /* JACC         */
@@ -328,7 +333,7 @@ export class Cpu {
           this.pc = at;
           this.trailEnd = trailEnd;
           clock.now = end - left - cycles;
-          if (!this.passesOver(prom[at & 0x1fff])) pc = at;
+          if (!this.handleStopOpcode(prom[at & 0x1fff])) pc = at;
           break slice;
       }
       pc = k;
@@ -347,13 +352,13 @@ export class Cpu {
     this.cycle = end - left;
   }
 
-  /** The CPU has met HALT or an unassigned opcode. Returns whether it goes on. */
-  private passesOver(opcode: number): boolean {
+  /** Handles HALT or an unassigned opcode. Returns whether the CPU continues. */
+  private handleStopOpcode(opcode: number): boolean {
     const { halt, report, readings } = this.wiring;
-    const goesOn = opcode !== 0 && readings['unassigned-is-nop'];
-    if (goesOn) report({ kind: 'opcode', message: `unassigned opcode ${hex(opcode)} was taken for a NOP` });
+    const continues = opcode !== 0 && readings['unassigned-is-nop'];
+    if (continues) report({ kind: 'opcode', message: `unassigned opcode ${hex(opcode)} was taken for a NOP` });
     else if (opcode === 0) halt({ kind: 'halt', message: 'HALT stopped the CPU' });
     else halt({ kind: 'opcode', message: `unassigned opcode ${hex(opcode)} stopped the CPU` });
-    return goesOn;
+    return continues;
   }
 }

@@ -1,4 +1,4 @@
-/** PROM never changes, so each of its addresses is decoded once, before the CPU starts. */
+/** Decodes the instruction at every PROM address once, before the CPU starts. The PROM never changes. */
 import type { Readings } from './doubts.js';
 import { BY_OPCODE, PROM_SIZE, PROM_USABLE } from './opcodes.js';
 
@@ -29,7 +29,7 @@ function ahead(address: number, bytes: number): number {
   return (address & ~0xff) | ((address + bytes) & 0xff);
 }
 
-/** Many chips mostly run one image, and its tables are most of a chip's memory. */
+/** The last program decoded. Chips usually run the same image, and share its tables, which are most of their memory. */
 let last: { program: Program; unassignedCycles: number } | undefined;
 
 export function decode(image: Uint8Array, readings: Readings): Program {

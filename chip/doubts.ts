@@ -1,6 +1,7 @@
 /**
- * Where the datasheets disagree or say nothing, the model takes one reading. These are the others, each with the
- * number that its doubt has in docs/chip.md. Firmware that works under all of them depends on none of our guesses.
+ * A doubt is a point on which the datasheets disagree or say nothing. docs/chip.md numbers them Q1 to Q30. The model
+ * follows one reading of each by default, and this table lists the other readings, which `--doubt` selects. Firmware
+ * that works under all of them depends on none of the model's guesses.
  */
 
 export const OTHER_READINGS = {

@@ -13,7 +13,7 @@ const CRC_BYTES = 2;
 export interface Packet {
   readonly toggle: 0 | 1;
   readonly data: Uint8Array;
-  /** It has a bad CRC or a stuffing error. */
+  /** The packet has a bad CRC or a bit-stuffing error. */
   readonly damaged?: boolean;
 }
 
@@ -49,7 +49,9 @@ export class Endpoint {
     io.define(countAddress, {
       value: () => this.count,
       onRead: () => (this.countLocked = false),
-      write: (value) => (this.count = this.countLocked ? this.count : value),
+      write: (value) => {
+        if (!this.countLocked) this.count = value;
+      },
     });
     io.define(countAddress + 1, {
       value: () => this.register,
@@ -66,7 +68,7 @@ export class Endpoint {
     return !this.isControl && (this.register & ModeBit.STALL) !== 0;
   }
 
-  /** Sends what the count register and the FIFO have ready. */
+  /** Returns the packet that the count register and the FIFO describe. */
   send(): Packet {
     const data = new Uint8Array(this.count & CountBit.BYTES);
     if (data.length > this.fifoSize) {
@@ -98,12 +100,12 @@ export class Endpoint {
     if (held) this.record(ModeBit.SETUP);
   }
 
-  /** The SIE sets status bits, and perhaps a new mode. It never clears a status bit. */
+  /** Sets status bits, and optionally a new mode, on behalf of the SIE. The SIE never clears a status bit. */
   record(bits: number, mode = this.mode): void {
     this.setRegister((this.register & ~ModeBit.MODE) | (this.isControl ? bits : bits & ModeBit.ACK) | mode);
   }
 
-  /** A transaction with an ACK in it has ended. NAK and STALL do not lock. */
+  /** Locks a control endpoint's mode register after an acknowledged transaction. NAK and STALL do not lock it. */
   lockMode(): void {
     this.modeLocked = this.isControl;
   }
@@ -114,7 +116,7 @@ export class Endpoint {
     this.countLocked = this.isControl;
   }
 
-  /** Stores the payload alone, and never past the FIFO's end (Q12). Returns the number of bytes stored. */
+  /** Stores the payload without its CRC, up to the FIFO's end (Q12). Returns the number of bytes stored. */
   store({ data: payload }: Packet): number {
     const data = this.wiring.readings['crc-in-fifo'] ? [...payload, ...crcOf(payload)] : payload;
     const stored = Math.min(data.length, this.fifoSize);
@@ -122,7 +124,7 @@ export class Endpoint {
     return stored;
   }
 
-  /** A write that gets through clears the status bits, and can set none of them (Q14). */
+  /** Unless the register is locked, a write clears the status bits. It cannot set them (Q14). */
   private writeMode(value: number): void {
     const { readings, report, fifosChanged } = this.wiring;
     const reserved = this.isControl ? 0 : value & (ModeBit.IN | ModeBit.OUT);
@@ -130,7 +132,8 @@ export class Endpoint {
     if (this.modeLocked) return;
     if (this.mode === 0 && value & ModeBit.MODE) fifosChanged();
     const status = readings['status-bits-writable'] ? (value ^ reserved) & (ModeBit.IN | ModeBit.OUT | ModeBit.ACK) : 0;
-    const bit7 = this.isControl ? (this.setupHeld ? ModeBit.SETUP : 0) : value & ModeBit.STALL;
+    const setupBit = this.setupHeld ? ModeBit.SETUP : 0;
+    const bit7 = this.isControl ? setupBit : value & ModeBit.STALL;
     this.setRegister(bit7 | status | (value & ModeBit.MODE));
   }
 
@@ -143,7 +146,7 @@ export class Endpoint {
   }
 }
 
-/** The CRC16 of USB 1.1, 8.3.5.2, as its two bytes come down the wire. */
+/** The CRC16 of USB 1.1, 8.3.5.2, as two bytes in the order of transmission. */
 function crcOf(payload: Uint8Array): number[] {
   let crc = 0xffff;
   for (const byte of payload) {

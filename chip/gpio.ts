@@ -19,7 +19,7 @@ export function pinMask(names: readonly string[]): number {
 /** The bits of each port that have a pin on this part. */
 const BONDED = [0xff, 0x07, 0x00, 0x00];
 
-/** What a data bit of 1 does, and the level that interrupts, by a port's mode. A 0 always drives the pin low. */
+/** For each drive mode, what a data bit of 1 does and which level interrupts. A 0 always drives the pin low. */
 const MODES = [
   /* 00 */ { one: 'floats', interruptsAt: 'high' },
   /* 01 */ { one: 'floats', interruptsAt: 'low' },
@@ -30,32 +30,32 @@ const MODES = [
 interface Port {
   data: number;
   interruptEnable: number;
-  /** The pins that the outside holds at a level, and those levels. */
+  /** The pins that the board holds at a level, and which of them it holds high. */
   held: number;
   heldHigh: number;
-  /** The pins that an open-drain output outside pulls low. */
+  /** The pins that an open-drain output on the board pulls low. */
   sunk: number;
   levels: number;
 }
 
-/** The I2C controller has bits 1 and 0 of a port, and puts these levels on them. */
-interface Loan {
+/** The port whose bits 1 and 0 the I2C controller has taken over, and the levels that it puts on them. */
+interface I2cPins {
   readonly port: number;
   readonly levels: number;
 }
 
-const LENT_BITS = 0b11;
+const I2C_BITS = 0b11;
 
 export class Gpio {
   /** A pin's level has changed. */
   readonly changed = new Signal();
-  /** Follows `changed`. The I2C controller listens here, so that it reacts to an edge after the board has. */
+  /** Emitted after `changed`. The I2C controller listens here, so that it reacts to an edge after the board has. */
   readonly afterChanged = new Signal();
   /** The OR of the enabled pins that are at their active level. Its rising edge is the interrupt. */
   active = false;
   private configuration = 0;
-  private lentPort: number | undefined;
-  private lentLevels = 0;
+  private i2cPort: number | undefined;
+  private i2cLevels = 0;
   private readonly ports: Port[] = BONDED.map(() => ({
     data: 0,
     interruptEnable: 0,
@@ -112,8 +112,8 @@ export class Gpio {
   }
 
   /**
-   * Holds a pin at a level from outside, or lets go of it. The chip's drivers win over the outside, which wins over
-   * the chip's pull-up. A pin that nothing holds reads 0.
+   * Holds a pin at a level from the board, or releases it. The chip's drivers override the board, which overrides the
+   * chip's pull-up. A floating pin reads 0.
    */
   hold(pin: Pin, level: Level | undefined): void {
     const index = PINS.indexOf(pin);
@@ -124,7 +124,7 @@ export class Gpio {
     this.settle();
   }
 
-  /** Pulls a pin low from outside, against a level that is held there, or stops doing so. */
+  /** Starts or stops pulling a pin low with an open-drain output on the board. This overrides `hold`. */
   sink(pin: Pin, low: boolean): void {
     const index = PINS.indexOf(pin);
     const port = this.ports[index >> 3];
@@ -133,25 +133,28 @@ export class Gpio {
     this.settle();
   }
 
-  /** Lent pins are open drain, whatever their port's mode and data. */
-  lend(loan: Loan | undefined): void {
-    this.lentPort = loan?.port;
-    this.lentLevels = loan?.levels ?? 0;
+  /**
+   * Gives two pins to the I2C controller, or takes them back. They are open drain, whatever the port's mode and data.
+   */
+  assignToI2c(pins: I2cPins | undefined): void {
+    this.i2cPort = pins?.port;
+    this.i2cLevels = pins?.levels ?? 0;
     this.settle();
   }
 
+  /** Recomputes the pins' levels and the interrupt. */
   private settle(): void {
     const wasActive = this.active;
     let changed = false;
     this.active = false;
     this.ports.forEach((port, index) => {
       const { one, interruptsAt } = MODES[(this.configuration >> (2 * index)) & 3];
-      const lent = this.lentPort === index ? LENT_BITS : 0;
-      const data = (port.data & ~lent) | (this.lentLevels & lent);
+      const i2cBits = this.i2cPort === index ? I2C_BITS : 0;
+      const data = (port.data & ~i2cBits) | (this.i2cLevels & i2cBits);
       // In mode 10, a pin whose interrupt is enabled is open drain (Q21).
       const openDrain = this.readings['mode-10-drives-all'] ? 0 : port.interruptEnable;
-      const driven = one === 'drives' ? ~(openDrain | lent) : 0;
-      const pulled = one === 'pulls up' ? ~(port.held | lent) : 0;
+      const driven = one === 'drives' ? ~(openDrain | i2cBits) : 0;
+      const pulled = one === 'pulls up' ? ~(port.held | i2cBits) : 0;
       const levels = data & (driven | ((port.heldHigh | pulled) & ~port.sunk) | ~BONDED[index]);
       changed ||= ((levels ^ port.levels) & BONDED[index]) !== 0;
       port.levels = levels;

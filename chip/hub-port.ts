@@ -3,7 +3,7 @@ import type { Alarm, Clock } from './clock.js';
 import type { Readings } from './doubts.js';
 import { type Line, lineJ, lineK } from './line.js';
 
-/** A connect is over 2.5 us away from SE0, a disconnect 2 to 2.5 us of it. */
+/** A connect is detected after more than 2.5 us without SE0, and a disconnect after 2 to 2.5 us of SE0. */
 const CONNECT_CYCLES = 31;
 const DISCONNECT_CYCLES = 27;
 
@@ -19,10 +19,10 @@ export class HubPort {
   resumed = false;
   /** Whether D+ was above D- when the lines were last not at SE0. */
   dataHigh = false;
-  /** Its two bits of the port control register, and of the force-low register. */
+  /** This port's two bits in the port control register, and in the force-low register. */
   control = 0;
   forceLow = 0;
-  /** What the device, or the empty receptacle, would make of the lines. */
+  /** The line state that the device drives. An empty port is at SE0. */
   device: Line = 'SE0';
   line: Line = 'SE0';
   private readonly detector: Alarm;
@@ -49,17 +49,17 @@ export class HubPort {
     return this.control !== 0 || this.forceLow !== 0;
   }
 
-  /** Whether the repeater joins it to the upstream port. */
+  /** Whether the repeater connects this port to the upstream port. */
   get repeating(): boolean {
     return this.enabled && !this.suspended && !this.forced;
   }
 
-  /** Whether its device is driving K, by the speed that firmware has set. */
+  /** Whether the device is driving K, judged by the speed that firmware has set. */
   get deviceSignals(): boolean {
     return this.enabled && !this.forced && this.device === lineK(this.lowSpeed);
   }
 
-  /** Whether a frame that ended now would find it still talking. */
+  /** Whether the device would count as babbling if the frame ended now. */
   get babbling(): boolean {
     return this.repeating && this.device !== lineJ(this.lowSpeed);
   }
@@ -71,7 +71,7 @@ export class HubPort {
     this.detector.cancel();
   }
 
-  /** Works out the lines. While the port is forced its connect detector is frozen, and force-low wins (Q16). */
+  /** Recomputes the line state. A forced port does not detect connects, and force-low overrides port control (Q16). */
   settle(upstreamResumes: boolean): void {
     const drivesK = this.resumed || (upstreamResumes && this.repeating);
     const line = FORCES[this.control] ?? (drivesK && this.device !== 'SE0' ? lineK(this.lowSpeed) : this.device);

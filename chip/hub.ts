@@ -1,6 +1,6 @@
 /**
- * The hub's hardware: its registers, and what it does by itself about connects, babble and resume. Hub requests,
- * change bits, port power and every long timing are firmware's business.
+ * The hub's hardware: its registers, and its detection of connects, babble and resume. Hub requests, change bits, port
+ * power and all long timings are left to firmware.
  */
 import type { Report } from './anomaly.js';
 import { type Alarm, type Clock, CYCLES_PER_MS } from './clock.js';
@@ -36,7 +36,7 @@ export class HubBlock {
   /** Something about a port may have changed. */
   readonly changed = new Signal();
   private wakesOnConnect = false;
-  /** The ports, as bits, that were both forced and open to traffic at the last SOF. */
+  /** A bit for each port that was forced while enabled and not suspended, at the last SOF. */
   private contended = 0;
   private eof2Cycle = -1;
   private readonly eof2: Alarm;
@@ -55,8 +55,10 @@ export class HubBlock {
 
     io.define(Io.HUB_CONNECT, {
       value: () => this.bits('connected'),
-      // One table of the datasheet has it read-only, and another not (Q16).
-      write: (value) => readings['connect-writable'] && this.setBits('connected', value),
+      // The datasheet's tables disagree on whether this register is read-only (Q16).
+      write: (value) => {
+        if (readings['connect-writable']) this.setBits('connected', value);
+      },
     });
     io.define(Io.HUB_RESUME, { value: () => this.bits('resumed') });
     io.define(Io.HUB_SE0, { value: () => this.bits('se0') });
@@ -96,20 +98,20 @@ export class HubBlock {
     this.settle();
   }
 
-  /** What the device on a port, counted from 0, makes of the lines. */
+  /** Sets the line state that a device drives. `index` counts the ports from 0. */
   drive(index: number, line: Line): void {
     this.ports[index].device = line;
     this.settle();
   }
 
-  /** An SOF sets the frame timer, by which babble is judged. */
+  /** An SOF restarts the frame timer, which is used to detect babble. */
   startOfFrame(): void {
     this.eof2Cycle = this.wiring.clock.now + EOF2_CYCLES;
     this.watchForBabble();
     this.watchForContention();
   }
 
-  /** The datasheet's own resume sequence passes through this state, so only one that lasts a frame is reported. */
+  /** Reports an enabled port that is forced for a whole frame. The datasheet's resume sequence does so briefly. */
   private watchForContention(): void {
     const before = this.contended;
     this.contended = 0;

@@ -1,6 +1,6 @@
 /**
- * One device's interface to the two wires of an I2C bus. It knows nothing but their levels. The device begins one
- * operation at a time, such as sending a byte, and is told when it is done.
+ * The bit level of I2C for one device, shared by the chip's controller and the EEPROM. It sees only the levels of the
+ * two wires. The device starts one operation at a time, such as sending a byte, and is called back when that is done.
  */
 import { type Alarm, type Clock, CYCLES_PER_US } from './clock.js';
 import type { Level } from './gpio.js';
@@ -10,15 +10,15 @@ export const SCL = 0b01;
 export const SDA = 0b10;
 const BOTH = SCL | SDA;
 
-/** At 100 kHz. It also serves as the set-up and hold time of START and STOP, and as the bus free time. */
+/** Half a clock period at 100 kHz. It is also the set-up and hold time of START and STOP, and the bus free time. */
 const HALF_PERIOD_CYCLES = 5 * CYCLES_PER_US;
-/** SDA moves no closer than this to an edge of SCL. */
+/** The minimum time between a change of SDA and an edge of SCL. */
 const MARGIN_CYCLES = 4;
 
 /** The operations that take clock pulses. */
 type Operation = 'send' | 'receive' | 'acknowledge' | 'repeated START' | 'STOP';
 
-/** What the node is waiting out. The timed states are named after the specification's timing parameters. */
+/** What the node is waiting for. The timed states are named after the I2C specification's timing parameters. */
 type State =
   | 'idle'
   | 'awaiting free bus'
@@ -35,12 +35,12 @@ type State =
   | 'stretching'
   | 'stretch ended';
 
-/** What another device did: a START or STOP, or a 0 where this master sent a 1. */
+/** Something that another device did: a START, a STOP, or a 0 where this master sent a 1. */
 export type I2cEvent = 'start' | 'stop' | 'arbitration lost';
 
 export interface I2cNodeWiring {
   readonly read: () => number;
-  /** A 0 pulls a wire low, and a 1 lets go of it. */
+  /** A 0 pulls a wire low, and a 1 releases it. */
   readonly drive: (levels: number) => void;
   /** On 'arbitration lost' the device must call `release`. */
   readonly hear: (event: I2cEvent) => void;
@@ -49,18 +49,18 @@ export interface I2cNodeWiring {
 }
 
 export class I2cNode {
-  /** From its own START to its own STOP, it makes the clock. */
+  /** True from this node's START to its STOP, while it generates the clock. */
   isMaster = false;
   private state: State = 'idle';
-  /** When the state's time is up, or Infinity. */
+  /** The cycle at which the state times out, or Infinity. */
   private dueCycle = Infinity;
   private operation: Operation = 'receive';
-  /** The operation's bits for SDA, of which the highest goes first, and how many of their pulses have yet to end. */
+  /** The bits to put on SDA, highest first, and the number of clock pulses that remain. */
   private bitsOut = 0;
   private bitsLeft = 0;
   /** SDA at each rise of SCL, the latest in bit 0. */
   private bitsIn = 0;
-  /** From a START, whoever sent it, to a STOP. */
+  /** True from any device's START to the next STOP. */
   private busBusy = false;
   private levels = BOTH;
   private driven = BOTH;
@@ -85,7 +85,7 @@ export class I2cNode {
     return (this.bitsIn & 1) === 0;
   }
 
-  /** Whether it is to receive a byte, and has none of its bits yet. */
+  /** Whether the node has started to receive a byte, but no bit has arrived yet. */
   get awaitsByte(): boolean {
     return this.operation === 'receive' && this.bitsLeft === 8;
   }
@@ -94,16 +94,16 @@ export class I2cNode {
     return this.state === 'stretching';
   }
 
-  /** Drops its operation, and lets go of the wires. */
+  /** Abandons the operation, and releases both wires. */
   release(): void {
     this.enter('idle');
     this.isMaster = false;
     this.set(BOTH, 1);
-    // The device may have heard the wires move just now, and begun an operation. That is dropped too.
+    // Releasing the wires may have made the device start another operation. Abandon that too.
     this.enter('idle');
   }
 
-  /** Takes up its pins afresh, with no memory of what went on. */
+  /** Starts to use the pins, and assumes that the bus is free. */
   join(): void {
     this.wiring.drive(this.driven);
     this.levels = this.wiring.read();
@@ -111,7 +111,7 @@ export class I2cNode {
     this.proceed();
   }
 
-  /** Without a clock it keeps the wires as they are, and misses what happens on them. */
+  /** A frozen node has no clock. It keeps driving the same levels, and misses what happens on the wires. */
   freeze(frozen: boolean): void {
     if (frozen === this.frozen) return;
     this.frozen = frozen;
@@ -119,7 +119,7 @@ export class I2cNode {
     this.proceed();
   }
 
-  /** To be called when a wire may have moved. */
+  /** Must be called whenever the level of a wire may have changed. */
   look(): void {
     if (this.frozen) return;
     const before = this.levels;
@@ -144,12 +144,12 @@ export class I2cNode {
     this.begin('STOP', 0, 1);
   }
 
-  /** Includes the acknowledge bit, for which it lets go of SDA. */
+  /** Sends a byte, then releases SDA and reads the acknowledge bit. */
   send(byte: number): void {
     this.begin('send', (byte << 1) | 1, 9);
   }
 
-  /** Ends before the acknowledge bit. */
+  /** Receives a byte, and stops before the acknowledge bit. */
   receive(): void {
     this.begin('receive', 0xff, 8);
   }
@@ -167,13 +167,13 @@ export class I2cNode {
     this.enter('awaiting STOP');
   }
 
-  /** Clock stretching: SCL stays low, which makes every other device wait. It is done after `endStretch`. */
+  /** Stretches the clock: holds SCL low, so that all other devices wait. The operation ends at `endStretch`. */
   stretch(): void {
     this.set(SCL, 0);
     this.enter('stretching');
   }
 
-  /** SCL is let go in the next bit. */
+  /** SCL itself is released during the next bit. */
   endStretch(): void {
     this.enter('stretch ended');
   }
@@ -228,7 +228,8 @@ export class I2cNode {
         return this.sample();
       case 'SCL high':
         if (this.isMaster) this.set(SCL, 0);
-        return --this.bitsLeft > 0 ? this.enter('data hold', MARGIN_CYCLES) : this.finish();
+        this.bitsLeft--;
+        return this.bitsLeft > 0 ? this.enter('data hold', MARGIN_CYCLES) : this.finish();
       case 'STOP set-up':
         this.isMaster = false;
         this.set(SDA, 1);
@@ -273,7 +274,8 @@ export class I2cNode {
   private set(wires: number, level: Level): void {
     const driven = level ? this.driven | wires : this.driven & ~wires;
     if (driven === this.driven) return;
-    this.wiring.drive((this.driven = driven));
+    this.driven = driven;
+    this.wiring.drive(driven);
     this.look();
   }
 
@@ -286,7 +288,7 @@ export class I2cNode {
   }
 
   private proceed(): void {
-    // A step comes back here whenever it moves a wire or enters a state.
+    // This method is re-entered whenever a step changes a wire or enters a state.
     if (this.stepping || this.frozen) return;
     this.stepping = true;
     while (this.clock.now >= this.dueCycle || this.endsAtOnce) this.step();

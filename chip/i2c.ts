@@ -1,6 +1,7 @@
 /**
- * The I2C controller: master, slave and multi-master. It moves one byte, interrupts, and holds SCL low until firmware
- * answers. While it is disabled it does not even watch the pins.
+ * The I2C controller: master, slave and multi-master. It transfers one byte, interrupts, and holds SCL low until
+ * firmware answers. While disabled it ignores the pins. i2c-node.ts handles the bits. Marks such as (Q26) refer to
+ * doubts.ts.
  */
 import type { Report } from './anomaly.js';
 import type { Clock } from './clock.js';
@@ -30,8 +31,8 @@ const READ_AS_WRITTEN = Bit.MSTR | Bit.XMIT | Bit.ACK | Bit.ENABLE;
 const ON_PORT_2 = 0x82;
 
 /**
- * A master waits for the bus, has it, or has lost arbitration and waits for the winner's STOP. It cannot be addressed
- * as a slave meanwhile (Q26). A slave becomes a slave-receiver only after the address byte.
+ * 'master' includes waiting for the bus, and waiting for the winner's STOP after losing arbitration. A master cannot be
+ * addressed as a slave (Q26). A slave becomes a 'slave-receiver' only after the address byte.
  */
 type Role = 'none' | 'master' | 'slave' | 'slave-receiver';
 
@@ -110,7 +111,7 @@ export class I2c {
   }
 
   private drive(levels: number): void {
-    if (this.status & Bit.ENABLE) this.wiring.gpio.lend({ port: this.port, levels });
+    if (this.status & Bit.ENABLE) this.wiring.gpio.assignToI2c({ port: this.port, levels });
   }
 
   private configure(value: number): void {
@@ -120,7 +121,7 @@ export class I2c {
   }
 
   private watch(): void {
-    // Taking over the pins may move them, which is no START or STOP.
+    // Taking over the pins may change their levels, which must not count as a START or STOP.
     this.watchesPins = false;
     this.node.join();
     this.watchesPins = true;
@@ -129,7 +130,7 @@ export class I2c {
   private disable(): void {
     this.watchesPins = false;
     this.status &= ~Bit.ENABLE;
-    this.wiring.gpio.lend(undefined);
+    this.wiring.gpio.assignToI2c(undefined);
     this.become('none');
   }
 
@@ -162,7 +163,7 @@ export class I2c {
   private hear(event: I2cEvent): void {
     if (!(this.status & Bit.ENABLE)) return;
     const { readings } = this.wiring;
-    // A START or STOP in the middle of its transfer shows another master as surely as a lost bit does (Q27).
+    // A START or STOP during this master's transfer also means that another master is active (Q27).
     if (this.node.isMaster) {
       if (event === 'arbitration lost' || !readings['i2c-master-is-deaf']) this.loseArbitration();
     } else if (this.role === 'master') {
@@ -190,7 +191,7 @@ export class I2c {
     this.node.awaitEndOfStart();
   }
 
-  /** The node has done what the state names. */
+  /** Called when the node has finished the operation of the current state. */
   private step(): void {
     const { node } = this;
     switch (this.state) {
@@ -232,7 +233,7 @@ export class I2c {
     else this.receive('receiving');
   }
 
-  /** A slave takes part until a byte is refused, by either side (Q28). Every address is for firmware to judge. */
+  /** A slave continues until either side refuses a byte (Q28). Firmware decides whether an address is its own. */
   private continueAsSlave(): void {
     if (this.acknowledged && this.commanded(Bit.XMIT)) {
       this.role = 'slave';
@@ -271,7 +272,7 @@ export class I2c {
     return (this.command & bits) !== 0;
   }
 
-  /** Drops any transfer. */
+  /** Abandons any transfer, and takes the given role. */
   private become(role: Role): void {
     this.role = role;
     this.node.release();

@@ -1,13 +1,13 @@
 /**
- * The one shortcut that the CPU takes. A loop that changes nothing but the watchdog, and comes back to where it began
- * with the same registers, will go round in just that way until the next alarm. So those laps are counted, not run.
+ * Detects idle loops, so that the CPU can skip them. A lap is one pass through a loop. If a lap writes nothing but the
+ * watchdog, and ends where it began with the same registers, then every lap until the next alarm is identical.
  */
 import { Io } from './io.js';
 import { BY_OPCODE, PROM_SIZE } from './opcodes.js';
 
-const LONGEST_LAP_STEPS = 12;
+const MAX_LAP_STEPS = 12;
 /** In less time than this, looking for a loop costs more than running it. */
-const SHORTEST_SKIP_CYCLES = 200;
+const MIN_SKIP_CYCLES = 200;
 const IOWR = 0x2a;
 
 /** The instructions that touch nothing but A, X, the flags and the program counter. */
@@ -35,14 +35,13 @@ function isQuiet({ prom, pc }: Core): boolean {
 }
 
 /**
- * Runs the CPU for at most one lap, which it would have run anyway. Returns the cycles of that lap if it is idle, and
- * 0 if not. No interrupt may be due, and `horizon` must be the next moment at which anything else happens.
- * `beforeStep` is for a probe, which would otherwise miss these instructions.
+ * Executes at most one lap. Returns its length in cycles if the loop is idle, and otherwise 0. No interrupt may be
+ * pending, and `horizon` must be the cycle of the next event. `beforeStep` lets a probe see these instructions.
  */
 export function runIdleLap(cpu: Core, horizon: number, beforeStep?: () => void): number {
   const { pc, a, x, carry, zero, cycle } = cpu;
-  if (horizon - cycle < SHORTEST_SKIP_CYCLES) return 0;
-  for (let steps = 0; steps < LONGEST_LAP_STEPS && isQuiet(cpu); steps++) {
+  if (horizon - cycle < MIN_SKIP_CYCLES) return 0;
+  for (let steps = 0; steps < MAX_LAP_STEPS && isQuiet(cpu); steps++) {
     beforeStep?.();
     cpu.step();
     if (cpu.pc !== pc) continue;

@@ -26,9 +26,11 @@ export class Interrupts {
   waiting = 0;
   /** A bit for each source that is latched, enabled or not. */
   latched = 0;
-  /** A source's event, even if it is masked or already latched. Only the timer leaves out those that are both. */
+  /**
+   * Emitted for every event of a source, even if it is masked or already latched. The timer omits events that are both.
+   */
   readonly raised = new Signal<number>();
-  /** The CPU goes to a source's vector. */
+  /** Emitted when the CPU jumps to a source's vector. */
   readonly taken = new Signal<number>();
   /** The enable registers have been written, or reset along with the latches. */
   readonly masksChanged = new Signal();

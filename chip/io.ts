@@ -50,9 +50,9 @@ export const Io = {
 } as const;
 
 export interface Register {
-  /** Its value. This must change nothing, since a debugger calls it too. */
+  /** Returns the register's value. It must have no side effects, since a debugger calls it too. */
   readonly value?: () => number;
-  /** What a read by the CPU does besides: unlock, latch. */
+  /** The side effect of a read by the CPU, such as releasing a lock. */
   readonly onRead?: () => void;
   readonly write?: (value: number) => void;
   /** The bits that must be written as 0. */
@@ -61,7 +61,7 @@ export interface Register {
 
 /** Write-only and reserved addresses read 0, and writes to read-only and reserved ones are ignored (Q5). */
 export class IoSpace {
-  /** For each register, the address of the instruction that last wrote it. The CPU keeps this. */
+  /** For each register, the address of the instruction that last wrote it. The CPU updates this. */
   readonly writers = new Uint16Array(256);
   private readonly registers = Array.from<Register | undefined>({ length: 256 });
   private readonly unreadable: number;
@@ -85,19 +85,19 @@ export class IoSpace {
   read(address: number): number {
     const value = this.peek(address);
     const register = this.registers[address];
-    if (!register?.value) this.stray(`read of ${register ? 'write-only' : 'reserved'}`, address);
+    if (!register?.value) this.reportAccess(`read of ${register ? 'write-only' : 'reserved'}`, address);
     register?.onRead?.();
     return value;
   }
 
   write(address: number, value: number): void {
     const register = this.registers[address];
-    if (!register?.write) return this.stray(`write to ${register ? 'read-only' : 'reserved'}`, address);
+    if (!register?.write) return this.reportAccess(`write to ${register ? 'read-only' : 'reserved'}`, address);
     if (value & register.reserved!) this.report(reservedBits(address, value & register.reserved!));
     register.write(value);
   }
 
-  private stray(access: string, address: number): void {
+  private reportAccess(access: string, address: number): void {
     this.report({ kind: 'register', message: `${access} register ${hex(address)}` });
   }
 }

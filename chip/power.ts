@@ -10,7 +10,7 @@ import { Signal } from '../common/signal.js';
 import type { Timer } from './timer.js';
 import { Watchdog } from './watchdog.js';
 
-/** The datasheets give 96 and 128 ms (Q17). A bus reset cuts all but the first millisecond short. */
+/** The delay after power-on is 96 or 128 ms (Q17). A bus reset ends it early, but not within the first millisecond. */
 const POWER_ON_CYCLES = 96 * CYCLES_PER_MS;
 const LONGER_POWER_ON_CYCLES = 128 * CYCLES_PER_MS;
 const POWER_ON_FIXED_CYCLES = CYCLES_PER_MS;
@@ -39,7 +39,7 @@ export interface PowerWiring {
   readonly readings: Readings;
   /** Gives every other register its value after reset. */
   readonly resetParts: () => void;
-  /** Whether something that ends a suspend is there already. */
+  /** Whether a wake-up condition is already present. */
   readonly mustWake: () => boolean;
 }
 
@@ -50,7 +50,7 @@ export class Power {
   readonly watchdog: Watchdog;
   private status = 0;
   private poweredAt = 0;
-  /** Ends whichever wait the state is. */
+  /** Starts the CPU at the end of 'powering on', 'resetting' or 'waking'. */
   private readonly wait: Alarm;
 
   constructor(private readonly wiring: PowerWiring) {
@@ -93,7 +93,7 @@ export class Power {
     this.enter('halted');
   }
 
-  /** Ends a suspend, unless Run was cleared with it. */
+  /** Ends a suspend, unless the write that began it also cleared the Run bit. */
   wake(): void {
     if (this.state !== 'suspended' || !(this.status & Bit.RUN)) return;
     this.wait.after(OSCILLATOR_START_CYCLES);
@@ -128,7 +128,7 @@ export class Power {
   }
 
   private startCpu(): void {
-    // The registers were held in reset all along, so nothing that happened meanwhile has left a mark.
+    // The real chip holds its registers in reset throughout, so undo anything that changed them meanwhile.
     if (this.state === 'resetting') this.wiring.resetParts();
     if (this.state === 'waking') this.watchdog.resume();
     else this.watchdog.restart();

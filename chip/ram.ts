@@ -4,10 +4,10 @@ export const RAM_SIZE = 256;
 
 export class Ram {
   readonly bytes = new Uint8Array(RAM_SIZE);
-  /** Not 0 where the CPU's writes are dropped: the FIFO of a control endpoint whose SETUP bit is set. */
+  /** Non-zero where the CPU's writes are ignored: in the FIFO of a control endpoint whose SETUP bit is set. */
   readonly locked = new Uint8Array(RAM_SIZE);
 
-  /** With a seed, it comes up full of noise, as silicon does. Without, it is 0 at first and then keeps its bytes. */
+  /** With a seed, each power-on fills RAM with noise, as on a real chip. Otherwise RAM starts as zeros and is kept. */
   constructor(private seed: number | undefined) {}
 
   powerOn(): void {

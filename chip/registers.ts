@@ -1,25 +1,25 @@
 /**
- * What the I/O registers are for, and their bits, as data. The debugger shows it, and `firmware/lib/registers.inc` and
- * `docs/reference.md` are made from it. A bit that is in no field is reserved.
+ * Describes the I/O registers and their bits. The debugger shows these tables, and `firmware/lib/registers.inc` and
+ * `docs/reference.md` are generated from them. A bit that is in no field is reserved.
  */
 import type { Io } from './io.js';
 
 export type Access = 'R' | 'W' | 'R/W';
-/** A value of a field: its name in assembly, and in words. */
+/** One value of a field: its symbol in assembly, and its description. */
 export type Value = readonly [symbol: string, name: string];
 
 export interface Field {
-  /** Its name in assembly, after that of its format and a dot. */
+  /** The field's symbol in assembly is FORMAT.SYMBOL, as in MODE.GOT_ACK. */
   readonly symbol: string;
   readonly name: string;
   readonly high: number;
   readonly low: number;
   readonly meaning?: string;
-  /** From 0 up. */
+  /** The field's values, starting at 0. */
   readonly values?: readonly Value[];
 }
 
-/** The fields of one register or more, from the highest bit down. */
+/** A layout of fields, from the highest bit down. Several registers may share one. */
 export interface Format {
   readonly symbol: string;
   readonly fields: readonly Field[];
@@ -28,7 +28,7 @@ export interface Format {
 export interface RegisterFacts {
   readonly access: Access;
   readonly purpose: string;
-  /** None if it is one number. */
+  /** Absent if the register holds a single number. */
   readonly format?: Format;
 }
 
@@ -86,9 +86,9 @@ const ADDRESS: Format = {
 const COUNT: Format = {
   symbol: 'COUNT',
   fields: [
-    bit(7, 'DATA1', 'DATA1', 'The toggle to send, or the one that came'),
-    bit(6, 'VALID', 'data valid', 'The packet that came had a good CRC'),
-    { ...bit(0, 'BYTES', 'byte count', 'How many to send; or how many came, plus 2 for the CRC'), high: 5 },
+    bit(7, 'DATA1', 'DATA1', 'The toggle to send, or the toggle received'),
+    bit(6, 'VALID', 'data valid', 'The received packet had a good CRC'),
+    { ...bit(0, 'BYTES', 'byte count', 'Bytes to send, or bytes received plus 2 for the CRC'), high: 5 },
   ],
 };
 const ACK_AND_MODE = [
@@ -98,9 +98,9 @@ const ACK_AND_MODE = [
 const CONTROL_MODE: Format = {
   symbol: 'MODE',
   fields: [
-    bit(7, 'GOT_SETUP', 'SETUP', 'A SETUP has come, or is coming'),
+    bit(7, 'GOT_SETUP', 'SETUP', 'A SETUP has been received, or is arriving'),
     bit(6, 'GOT_IN', 'IN', 'An IN has been answered'),
-    bit(5, 'GOT_OUT', 'OUT', 'An OUT has come'),
+    bit(5, 'GOT_OUT', 'OUT', 'An OUT has been received'),
     ...ACK_AND_MODE,
   ],
 };
@@ -154,7 +154,7 @@ const I2C: Format = {
     bit(7, 'MASTER', 'master', 'Setting it sends START and the byte in I2C_DATA. Clearing it sends STOP'),
     bit(6, 'BUSY', 'busy', 'Written: go on with the next byte. Read: busy, and writes here are dropped'),
     bit(5, 'TRANSMIT', 'transmit', 'The next byte is sent, not received'),
-    bit(4, 'ACK', 'ACK', 'Written: acknowledge the byte that came. Read: the byte sent was acknowledged'),
+    bit(4, 'ACK', 'ACK', 'Written: acknowledge the received byte. Read: the byte sent was acknowledged'),
     bit(3, 'ADDRESS', 'address', 'A slave has received the first byte after a START. Write 0'),
     bit(2, 'LOST', 'arbitration lost', 'Read: arbitration was lost. Written with MASTER and BUSY: a repeated START'),
     bit(1, 'STOP', 'stop', 'A receiving slave has seen STOP. Write 0'),
@@ -188,9 +188,14 @@ const PROCESSOR: Format = {
   symbol: 'CPU',
   fields: [
     bit(7, 'IRQ_PENDING', 'IRQ pending', 'An interrupt is waiting; read only'),
-    bit(6, 'WATCHDOG_RESET', 'watchdog reset', 'One has happened. It means nothing while POWER_ON_RESET is set'),
-    bit(5, 'BUS_RESET', 'bus reset', 'One has happened, even if its interrupt is masked'),
-    bit(4, 'POWER_ON_RESET', 'power-on reset', 'One has happened. Firmware clears all three'),
+    bit(6, 'WATCHDOG_RESET', 'watchdog reset', 'A watchdog reset has happened. Ignore it while POWER_ON_RESET is set'),
+    bit(5, 'BUS_RESET', 'bus reset', 'A bus reset has happened, even if its interrupt is masked'),
+    bit(
+      4,
+      'POWER_ON_RESET',
+      'power-on reset',
+      'A power-on reset has happened. Firmware must clear the three reset bits',
+    ),
     bit(3, 'SUSPEND', 'suspend', 'Writing 1, with RUN, stops the clock'),
     bit(2, 'INTERRUPTS_ON', 'interrupts enabled', 'As EI, DI and RETI left it; read only'),
     bit(0, 'RUN', 'run', 'Always write 1. A 0 is a HALT'),
@@ -209,27 +214,27 @@ export const REGISTER_FACTS: Readonly<Record<keyof typeof Io, RegisterFacts>> = 
   PORT2_INTERRUPT_ENABLE: facts('W', 'No pins'),
   PORT3_INTERRUPT_ENABLE: facts('W', 'No pins'),
   GPIO_CONFIGURATION: facts('R/W', "Each GPIO port's drive mode", DRIVE),
-  I2C_CONFIGURATION: facts('R/W', 'Which pins I2C has', I2C_PLACE),
+  I2C_CONFIGURATION: facts('R/W', 'Selects the I2C pins', I2C_PLACE),
   ADDRESS_A: facts('R/W', 'USB address A', ADDRESS),
-  A0_COUNT: facts('R/W', 'Endpoint 0 of A: its packet', COUNT),
-  A0_MODE: facts('R/W', 'Endpoint 0 of A: its mode', CONTROL_MODE),
-  A1_COUNT: facts('R/W', 'Endpoint 1 of A: its packet', COUNT),
-  A1_MODE: facts('R/W', 'Endpoint 1 of A: its mode', DATA_MODE),
-  A2_COUNT: facts('R/W', 'Endpoint 2 of A: its packet', COUNT),
-  A2_MODE: facts('R/W', 'Endpoint 2 of A: its mode', DATA_MODE),
+  A0_COUNT: facts('R/W', 'Endpoint 0 of A: byte count and toggle', COUNT),
+  A0_MODE: facts('R/W', 'Endpoint 0 of A: mode and status', CONTROL_MODE),
+  A1_COUNT: facts('R/W', 'Endpoint 1 of A: byte count and toggle', COUNT),
+  A1_MODE: facts('R/W', 'Endpoint 1 of A: mode and status', DATA_MODE),
+  A2_COUNT: facts('R/W', 'Endpoint 2 of A: byte count and toggle', COUNT),
+  A2_MODE: facts('R/W', 'Endpoint 2 of A: mode and status', DATA_MODE),
   USB_STATUS: facts('R/W', "The upstream port, and the endpoints' layout", USB),
   GLOBAL_INTERRUPT_ENABLE: facts('R/W', 'The sources that interrupt', INTERRUPTS),
   ENDPOINT_INTERRUPT_ENABLE: facts('R/W', 'The endpoints that interrupt', ENDPOINT_INTERRUPTS),
-  TIMER_LOW: facts('R', 'Bits 7:0 of the timer. A read latches the others'),
+  TIMER_LOW: facts('R', 'Bits 7:0 of the timer. A read latches bits 11:8'),
   TIMER_HIGH: facts('R', 'Bits 11:8 of the timer', TIMER_HIGH),
   WATCHDOG_CLEAR: facts('W', 'Any write feeds the watchdog'),
   I2C_STATUS: facts('R/W', 'I2C status and control', I2C),
-  I2C_DATA: facts('R/W', 'The byte to send; the byte that came'),
+  I2C_DATA: facts('R/W', 'The byte to send, or the byte received'),
   ADDRESS_B: facts('R/W', 'USB address B', ADDRESS),
-  B0_COUNT: facts('R/W', 'Endpoint 0 of B: its packet', COUNT),
-  B0_MODE: facts('R/W', 'Endpoint 0 of B: its mode', CONTROL_MODE),
-  B1_COUNT: facts('R/W', 'Endpoint 1 of B: its packet', COUNT),
-  B1_MODE: facts('R/W', 'Endpoint 1 of B: its mode', DATA_MODE),
+  B0_COUNT: facts('R/W', 'Endpoint 0 of B: byte count and toggle', COUNT),
+  B0_MODE: facts('R/W', 'Endpoint 0 of B: mode and status', CONTROL_MODE),
+  B1_COUNT: facts('R/W', 'Endpoint 1 of B: byte count and toggle', COUNT),
+  B1_MODE: facts('R/W', 'Endpoint 1 of B: mode and status', DATA_MODE),
   HUB_CONNECT: facts('R', 'The ports that have a device', PORTS),
   HUB_ENABLE: facts('R/W', 'The ports that carry traffic. Babble clears a bit', PORTS),
   HUB_SPEED: facts('R/W', 'The low-speed ports. Firmware writes it', PORTS),

@@ -11,7 +11,7 @@ export interface Mode {
   readonly afterOut?: number;
   /** Whether a non-control endpoint's STALL bit has any effect. */
   readonly obeysStallBit?: true;
-  /** Whether an OUT too long for the FIFO is answered all the same. A damaged one never is (Q11). */
+  /** Whether an OUT that is too long for the FIFO still gets a handshake. A damaged OUT never does (Q11). */
   readonly answersOverlong?: true;
 }
 
@@ -20,6 +20,7 @@ export const STALL_IN_OUT = 0b0011;
 export const ACK_IN_STATUS_OUT = 0b1111;
 
 // prettier-ignore
+/** How an endpoint answers each token, indexed by its mode bits. */
 export const MODES: readonly Mode[] = [
   /* 0000 */ { setup: 'ignore', in: 'ignore', out: 'ignore' },
   /* 0001 */ { setup: 'accept', in: 'nak',    out: 'nak',    answersOverlong: true },

@@ -1,9 +1,9 @@
 /**
- * The serial interface engine: it answers the host's packets as the endpoints' modes say. Requests, descriptors and
- * data toggles are firmware's business. Packets come whole; bit stuffing and CRCs are not modelled.
+ * The serial interface engine (SIE), which answers the host's packets according to the endpoints' modes. Requests,
+ * descriptors and data toggles are left to firmware. Bit stuffing and CRCs are not modelled.
  *
- * The caller gives a transaction its time on the bus (Q13). A NAK or STALL is chosen and recorded in one step, in
- * `in` or `out`. Data sent on an IN is recorded only by `endIn`, and a SETUP runs from `beginSetup` to `endSetup`.
+ * The caller lets the bus time of a transaction pass (Q13 in doubts.ts). `in` and `out` choose and record a NAK or
+ * STALL in one step. Data sent on an IN is recorded only by `endIn`, and a SETUP lasts from `beginSetup` to `endSetup`.
  */
 import { Endpoint, type EndpointWiring, ModeBit, type Packet } from './endpoint.js';
 import { Interrupt, type Interrupts } from './interrupts.js';
@@ -23,16 +23,16 @@ export const FIRST_OF_B = 3;
 
 export interface SieWiring extends EndpointWiring {
   readonly interrupts: Interrupts;
-  /** A token has come. Returns whether the chip is in a state to hear it. */
-  readonly hear: () => boolean;
-  /** The SIE has taken the RAM from the CPU for a while. */
+  /** Called for each token. Returns whether the chip can receive it. */
+  readonly notePacket: () => boolean;
+  /** Delays the CPU while the SIE uses the RAM. */
   readonly stallCpu: (cycles: number) => void;
 }
 
 export class Sie {
   /** A SETUP has been acknowledged, and the endpoint's interrupt raised. */
   readonly setups = new Signal<{ readonly interrupt: number; readonly data: Uint8Array }>();
-  /** An endpoint's FIFO goes out, in answer to an IN. */
+  /** An endpoint has sent the contents of its FIFO in answer to an IN. */
   readonly sent = new Signal<{ readonly countRegister: number; readonly fifoStart: number; readonly length: number }>();
   /** The size and mode bits of the USB status and control register. */
   layout = 0;
@@ -58,7 +58,7 @@ export class Sie {
     this.arrange(0);
   }
 
-  /** Only the addresses go: modes, counts and locks are kept. */
+  /** A bus reset clears only the addresses. Modes, counts and locks are kept. */
   busReset(): void {
     this.addressA = this.addressB = 0;
     this.current?.holdSetup(false);
@@ -70,7 +70,7 @@ export class Sie {
     if (layout !== this.layout) this.arrange(layout);
   }
 
-  /** The name of the endpoint, not disabled, whose FIFO has this RAM address. */
+  /** The name of the enabled endpoint whose FIFO contains this RAM address. */
   fifoAt(address: number): string | undefined {
     return this.endpoints.find(
       ({ mode, fifoStart, fifoSize }) => mode !== 0 && address >= fifoStart && address < fifoStart + fifoSize,
@@ -119,7 +119,7 @@ export class Sie {
     if (!endpoint) return;
     this.current = undefined;
     const mode = MODES[this.currentMode];
-    // A mode that firmware wrote while the packet was on the wire stands.
+    // If firmware wrote the mode while the packet was on the wire, that mode is kept.
     const { readings } = this.wiring;
     const after = endpoint.mode === this.currentMode || readings['ack-overwrites-mode'] ? mode.afterIn : undefined;
     if (mode.in === 'iso') this.conclude(endpoint, ModeBit.IN, undefined);
@@ -162,7 +162,7 @@ export class Sie {
   }
 
   private select(address: number, number: number): Endpoint | undefined {
-    if (!this.wiring.hear()) return undefined;
+    if (!this.wiring.notePacket()) return undefined;
     const match = ADDRESS_ENABLE | address;
     if (this.layout & Layout.ENDPOINT_MODE) return this.addressA === match ? this.endpoints.at(number) : undefined;
     if (this.addressA === match) return number < FIRST_OF_B ? this.endpoints[number] : undefined;

@@ -1,6 +1,7 @@
 /**
- * Watches the two stacks, which silicon does not: how deep they go, and whether one runs into the other or a FIFO.
- * The CPU asks only when a stack takes a byte that it did not have last, so settled firmware pays one comparison.
+ * Measures the depth of the two stacks, and reports when one runs into the other or into a FIFO. The real chip does
+ * neither. The CPU calls in only when a stack writes a byte that it does not already own, so most pushes cost one
+ * comparison.
  */
 import { type Report } from './anomaly.js';
 import { hex } from '../common/hex.js';
@@ -10,20 +11,20 @@ export const PROGRAM_STACK = 1;
 export const DATA_STACK = 2;
 
 export class Stacks {
-  /** For each byte of RAM, the stack that last took it. */
+  /** For each byte of RAM, the stack that last wrote it. */
   readonly owners = new Uint8Array(RAM_SIZE);
   /** By the address of a frame on the program stack, the source of the interrupt that pushed it, or 0 for a CALL. */
   readonly frameSources = new Uint8Array(RAM_SIZE);
   /** The most bytes that each stack has held. */
   programDepth = 0;
   dataDepth = 0;
-  /** Where the stacks are empty: what firmware last put into PSP and DSP. */
+  /** The base of each stack: the values that firmware last put into PSP and DSP. */
   programBase = 0;
   dataBase = 0;
 
   constructor(
     private readonly report: Report,
-    /** The name of the endpoint in use whose FIFO has this address. */
+    /** Returns the name of the enabled endpoint whose FIFO contains this address. */
     private readonly fifoAt: (address: number) => string | undefined,
   ) {}
 
@@ -33,24 +34,24 @@ export class Stacks {
     this.forget();
   }
 
-  /** Has every byte checked anew. */
+  /** Forgets the owners, so that the next push to each byte is checked again. */
   forget(): void {
     this.owners.fill(0);
   }
 
   /** The program stack has written `address`, its top. */
-  programTook(address: number, dsp: number): void {
+  programPushed(address: number, dsp: number): void {
     this.programDepth = Math.max(this.programDepth, (address + 1 - this.programBase) & 0xff);
-    this.took(PROGRAM_STACK, address, within(address, dsp, this.dataBase));
+    this.checkPush(PROGRAM_STACK, address, within(address, dsp, this.dataBase));
   }
 
   /** The data stack has written `address`, its top. */
-  dataTook(address: number, psp: number): void {
+  dataPushed(address: number, psp: number): void {
     this.dataDepth = Math.max(this.dataDepth, (this.dataBase - address) & 0xff);
-    this.took(DATA_STACK, address, within(address, this.programBase, psp));
+    this.checkPush(DATA_STACK, address, within(address, this.programBase, psp));
   }
 
-  private took(stack: number, address: number, collides: boolean): void {
+  private checkPush(stack: number, address: number, collides: boolean): void {
     this.owners[address] = stack;
     const [own, other] = stack === PROGRAM_STACK ? ['program', 'data'] : ['data', 'program'];
     const fifo = this.fifoAt(address);
@@ -59,7 +60,7 @@ export class Stacks {
   }
 }
 
-/** Whether `address` lies from `start` up to before `end`, which may have wrapped. */
+/** Whether `address` is in the range from `start` to just before `end`. The range may wrap around. */
 function within(address: number, start: number, end: number): boolean {
   return ((address - start) & 0xff) < ((end - start) & 0xff);
 }

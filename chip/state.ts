@@ -1,9 +1,9 @@
 /**
- * Saves a chip's state, and loads it into any chip with the same PROM and readings. A load emits no signal.
+ * Saves a chip's state, and loads it into any chip with the same PROM and the same doubts. A load emits no signal.
  *
- * No part lists its own fields, so none can forget one. They are found by a walk from the chip, and each is copied
- * unless it is named in NOT_STATE, or is a function or a signal, which only connect the parts. A field of any other
- * kind, such as a Map or a generator, is an error.
+ * The fields are found by walking the chip's objects, so that no part has to list its own. Every field is copied,
+ * except functions, signals and those in NOT_STATE. A field that cannot be copied, such as a Map or a generator, is an
+ * error.
  */
 import type { Chip } from './chip.js';
 import { Alarm } from './clock.js';
@@ -18,7 +18,7 @@ const NOT_STATE = new Set([
   'readings',
   'cpu.program',
   'io.registers',
-  // A load puts this together again from the alarms.
+  // A load rebuilds this from the alarms.
   'clock.queue',
 ]);
 
@@ -33,13 +33,13 @@ export interface ChipState {
 }
 
 export class StateKeeper {
-  /** Each scalar of a state belongs to the part and the key with its index. */
+  /** Scalar `i` of a state is the field `parts[i][keys[i]]`. */
   private readonly parts: Part[] = [];
   private readonly keys: string[] = [];
   private readonly arrays: Uint8Array[] = [];
   readonly alarms: Alarm[] = [];
 
-  /** The alarms in `outside` are not the chip's, but when they ring is saved with it. */
+  /** `outside` lists alarms that do not belong to the chip, but whose due times are saved with it. */
   constructor(
     private readonly chip: Chip,
     outside: readonly Alarm[] = [],
@@ -55,7 +55,7 @@ export class StateKeeper {
     return this.alarms.includes(alarm);
   }
 
-  /** A caller that saves often passes an old state, to be filled again. */
+  /** Pass an old state to reuse its memory. */
   save(state = this.newState()): ChipState {
     const { parts, keys } = this;
     state.cycle = this.chip.clock.now;
@@ -125,7 +125,7 @@ function isScalar(value: unknown): value is Scalar {
   return typeof value !== 'object' && typeof value !== 'function';
 }
 
-/** An array, or an object that keeps all it knows in its fields. Every built-in collection has another tag. */
+/** Whether this is an array or an ordinary object. Built-in collections such as Map have a different tag. */
 function isPart(value: unknown): value is object {
   return Array.isArray(value) || Object.prototype.toString.call(value) === '[object Object]';
 }

@@ -10,7 +10,7 @@ const TAPS = [
 ];
 
 export class Timer {
-  /** The cycle at which the count was 0, moved on by every stop. */
+  /** The cycle at which the count was 0, plus the time for which the timer has been stopped. */
   private origin = 0;
   private stoppedAt: number | undefined;
   private highLatch = 0;
@@ -24,7 +24,7 @@ export class Timer {
     this.taps = TAPS.map(({ bit, source }) => {
       const periodCycles = (2 << bit) * CYCLES_PER_US;
       const alarm = clock.alarm(() => {
-        // While its interrupt is masked the latch stays set, so the edges after this one would change nothing.
+        // A masked interrupt stays latched, so further edges would change nothing and need no alarm.
         if (interrupts.isEnabled(source)) alarm.after(periodCycles);
         interrupts.raise(source);
       });
@@ -35,7 +35,7 @@ export class Timer {
     io.define(Io.TIMER_HIGH, { value: () => this.highLatch });
   }
 
-  /** For how long it has run since it was cleared. */
+  /** The cycles for which the timer has run since it was cleared. */
   get cycles(): number {
     return (this.stoppedAt ?? this.clock.now) - this.origin;
   }
@@ -59,7 +59,9 @@ export class Timer {
     this.awaitEdges();
   }
 
-  /** The CPU acts before the alarms of its cycle ring, so an edge that is due now has not come yet. */
+  /**
+   * Sets an alarm for each next edge. Within a cycle the CPU runs before the alarms, so an edge due now still counts.
+   */
   private awaitEdges(): void {
     if (this.stoppedAt !== undefined) return;
     const elapsedCycles = this.clock.now - this.origin;

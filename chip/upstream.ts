@@ -3,15 +3,15 @@ import { type Alarm, type Clock, CYCLES_PER_MS, CYCLES_PER_US } from './clock.js
 import type { Line } from './line.js';
 import { Signal } from '../common/signal.js';
 
-/** Silicon decides between 12 and 16 us. */
+/** The real chip recognises a bus reset after 12 to 16 us of SE0. */
 const BUS_RESET_CYCLES = 14 * CYCLES_PER_US;
-/** USB 1.1 lets a hub signal resume for 1 to 15 ms (7.1.7.5). The host takes over within the first. */
+/** USB 1.1 lets a hub signal resume for 1 to 15 ms (7.1.7.5). The host takes over within 1 ms. */
 const RESUME_CYCLES = 10 * CYCLES_PER_MS;
 
 /** The bits of the USB status and control register that belong to the lines. */
 const Bit = { D_PLUS: 0x20, D_MINUS: 0x10, BUS_ACTIVITY: 0x08, FORCE: 0x07 } as const;
 
-/** What each value of the force field makes of the lines, given what the host and the pull-up would make. */
+/** For each value of the force field, the line state, given the state that the host and the pull-up would produce. */
 const FORCES: readonly ((outside: Line) => Line)[] = [
   /* 000 the SIE drives    */ (outside) => outside,
   /* 001 J                 */ () => 'D+',
@@ -51,7 +51,7 @@ export class Upstream {
     return this.line === 'D+';
   }
 
-  /** Whether packets can pass: nobody is holding the lines. */
+  /** Whether packets can pass, because neither the host nor firmware is holding the lines. */
   get open(): boolean {
     return this.force === 0 && this.idle;
   }
@@ -78,7 +78,7 @@ export class Upstream {
     this.settle();
   }
 
-  /** Any packet from the host, whoever it is for. */
+  /** Notes a packet from the host, whatever its address. */
   packet(): void {
     this.sawActivity = true;
     this.activity.emit();

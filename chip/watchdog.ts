@@ -1,14 +1,14 @@
-/** The watchdog. Any write to its register restarts it, and only a stopped oscillator holds it. */
+/** The watchdog. Any write to its register feeds it. It pauses only while the oscillator is stopped. */
 import { type Alarm, type Clock, CYCLES_PER_US } from './clock.js';
 import type { Readings } from './doubts.js';
 import { Io, type IoSpace } from './io.js';
 
-/** Silicon takes 8.192 to 14.336 ms. With the shortest, firmware that passes here is safe on every part (Q18). */
+/** The real period is 8.192 to 14.336 ms. The model uses the shortest, so that firmware is safe on every part (Q18). */
 export const WATCHDOG_CYCLES = 8192 * CYCLES_PER_US;
 const SLOWEST_CYCLES = 14_336 * CYCLES_PER_US;
 
 export class Watchdog {
-  /** The longest that firmware has left it unfed. */
+  /** The longest time so far between two feeds. */
   longestGapCycles = 0;
   readonly periodCycles: number;
   private fedAt = 0;
@@ -22,7 +22,7 @@ export class Watchdog {
     expire: () => void,
   ) {
     this.periodCycles = readings['slowest-watchdog'] ? SLOWEST_CYCLES : WATCHDOG_CYCLES;
-    // An idle loop feeds it thousands of times a period, so a feed only notes the time and the alarm looks at that.
+    // An idle loop feeds it thousands of times a period. So a feed only records the time, and the alarm checks that.
     this.alarm = clock.alarm(() => {
       if (clock.now < this.fedAt + this.periodCycles) this.alarm.at(this.fedAt + this.periodCycles);
       else expire();
@@ -40,13 +40,13 @@ export class Watchdog {
     this.alarm.cancel();
   }
 
-  /** Goes on from where `stop` left it. */
+  /** Continues the period that `stop` interrupted. */
   resume(): void {
     this.fedAt += this.clock.now - this.stoppedAt;
     this.alarm.at(this.fedAt + this.periodCycles);
   }
 
-  /** If it was fed since `lapStart`, then it has been fed in the same way for `cycles` more. */
+  /** Accounts for `cycles` of a skipped idle loop, if the loop's last pass, from `lapStart`, fed the watchdog. */
   repeatFeeds(lapStart: number, cycles: number): void {
     if (this.fedAt >= lapStart) this.fedAt += cycles;
   }

@@ -13,27 +13,27 @@ IO.PORT1_INTERRUPT_ENABLE:      EQU 05h       ; The pins of port 1 that interrup
 IO.PORT2_INTERRUPT_ENABLE:      EQU 06h       ; No pins
 IO.PORT3_INTERRUPT_ENABLE:      EQU 07h       ; No pins
 IO.GPIO_CONFIGURATION:          EQU 08h       ; Each GPIO port's drive mode
-IO.I2C_CONFIGURATION:           EQU 09h       ; Which pins I2C has
+IO.I2C_CONFIGURATION:           EQU 09h       ; Selects the I2C pins
 IO.ADDRESS_A:                   EQU 10h       ; USB address A
-IO.A0_COUNT:                    EQU 11h       ; Endpoint 0 of A: its packet
-IO.A0_MODE:                     EQU 12h       ; Endpoint 0 of A: its mode
-IO.A1_COUNT:                    EQU 13h       ; Endpoint 1 of A: its packet
-IO.A1_MODE:                     EQU 14h       ; Endpoint 1 of A: its mode
-IO.A2_COUNT:                    EQU 15h       ; Endpoint 2 of A: its packet
-IO.A2_MODE:                     EQU 16h       ; Endpoint 2 of A: its mode
+IO.A0_COUNT:                    EQU 11h       ; Endpoint 0 of A: byte count and toggle
+IO.A0_MODE:                     EQU 12h       ; Endpoint 0 of A: mode and status
+IO.A1_COUNT:                    EQU 13h       ; Endpoint 1 of A: byte count and toggle
+IO.A1_MODE:                     EQU 14h       ; Endpoint 1 of A: mode and status
+IO.A2_COUNT:                    EQU 15h       ; Endpoint 2 of A: byte count and toggle
+IO.A2_MODE:                     EQU 16h       ; Endpoint 2 of A: mode and status
 IO.USB_STATUS:                  EQU 1Fh       ; The upstream port, and the endpoints' layout
 IO.GLOBAL_INTERRUPT_ENABLE:     EQU 20h       ; The sources that interrupt
 IO.ENDPOINT_INTERRUPT_ENABLE:   EQU 21h       ; The endpoints that interrupt
-IO.TIMER_LOW:                   EQU 24h       ; Bits 7:0 of the timer. A read latches the others
+IO.TIMER_LOW:                   EQU 24h       ; Bits 7:0 of the timer. A read latches bits 11:8
 IO.TIMER_HIGH:                  EQU 25h       ; Bits 11:8 of the timer
 IO.WATCHDOG_CLEAR:              EQU 26h       ; Any write feeds the watchdog
 IO.I2C_STATUS:                  EQU 28h       ; I2C status and control
-IO.I2C_DATA:                    EQU 29h       ; The byte to send; the byte that came
+IO.I2C_DATA:                    EQU 29h       ; The byte to send, or the byte received
 IO.ADDRESS_B:                   EQU 40h       ; USB address B
-IO.B0_COUNT:                    EQU 41h       ; Endpoint 0 of B: its packet
-IO.B0_MODE:                     EQU 42h       ; Endpoint 0 of B: its mode
-IO.B1_COUNT:                    EQU 43h       ; Endpoint 1 of B: its packet
-IO.B1_MODE:                     EQU 44h       ; Endpoint 1 of B: its mode
+IO.B0_COUNT:                    EQU 41h       ; Endpoint 0 of B: byte count and toggle
+IO.B0_MODE:                     EQU 42h       ; Endpoint 0 of B: mode and status
+IO.B1_COUNT:                    EQU 43h       ; Endpoint 1 of B: byte count and toggle
+IO.B1_MODE:                     EQU 44h       ; Endpoint 1 of B: mode and status
 IO.HUB_CONNECT:                 EQU 48h       ; The ports that have a device
 IO.HUB_ENABLE:                  EQU 49h       ; The ports that carry traffic. Babble clears a bit
 IO.HUB_SPEED:                   EQU 4Ah       ; The low-speed ports. Firmware writes it
@@ -81,14 +81,14 @@ ADDRESS.ENABLE:                 EQU 80h       ; The SIE answers at this address.
 ADDRESS.NUMBER:                 EQU 7Fh       ; Write it after the status stage of SET_ADDRESS
 
 ; A0_COUNT, A1_COUNT, A2_COUNT, B0_COUNT, B1_COUNT
-COUNT.DATA1:                    EQU 80h       ; The toggle to send, or the one that came
-COUNT.VALID:                    EQU 40h       ; The packet that came had a good CRC
-COUNT.BYTES:                    EQU 3Fh       ; How many to send; or how many came, plus 2 for the CRC
+COUNT.DATA1:                    EQU 80h       ; The toggle to send, or the toggle received
+COUNT.VALID:                    EQU 40h       ; The received packet had a good CRC
+COUNT.BYTES:                    EQU 3Fh       ; Bytes to send, or bytes received plus 2 for the CRC
 
 ; A0_MODE, B0_MODE
-MODE.GOT_SETUP:                 EQU 80h       ; A SETUP has come, or is coming
+MODE.GOT_SETUP:                 EQU 80h       ; A SETUP has been received, or is arriving
 MODE.GOT_IN:                    EQU 40h       ; An IN has been answered
-MODE.GOT_OUT:                   EQU 20h       ; An OUT has come
+MODE.GOT_OUT:                   EQU 20h       ; An OUT has been received
 MODE.GOT_ACK:                   EQU 10h       ; A transaction has ended with an ACK, from either side
 MODE.BITS:                      EQU 0Fh       ; How the SIE answers
 MODE.DISABLED:                  EQU 00h       ; disabled
@@ -149,7 +149,7 @@ TIMER.HIGH_BITS:                EQU 0Fh       ; As they were at the last read of
 I2C.MASTER:                     EQU 80h       ; Setting it sends START and the byte in I2C_DATA. Clearing it sends STOP
 I2C.BUSY:                       EQU 40h       ; Written: go on with the next byte. Read: busy, and writes here are dropped
 I2C.TRANSMIT:                   EQU 20h       ; The next byte is sent, not received
-I2C.ACK:                        EQU 10h       ; Written: acknowledge the byte that came. Read: the byte sent was acknowledged
+I2C.ACK:                        EQU 10h       ; Written: acknowledge the received byte. Read: the byte sent was acknowledged
 I2C.ADDRESS:                    EQU 08h       ; A slave has received the first byte after a START. Write 0
 I2C.LOST:                       EQU 04h       ; Read: arbitration was lost. Written with MASTER and BUSY: a repeated START
 I2C.STOP:                       EQU 02h       ; A receiving slave has seen STOP. Write 0
@@ -186,9 +186,9 @@ LOW.BOTH:                       EQU FFh       ; both low
 
 ; PROCESSOR_STATUS
 CPU.IRQ_PENDING:                EQU 80h       ; An interrupt is waiting; read only
-CPU.WATCHDOG_RESET:             EQU 40h       ; One has happened. It means nothing while POWER_ON_RESET is set
-CPU.BUS_RESET:                  EQU 20h       ; One has happened, even if its interrupt is masked
-CPU.POWER_ON_RESET:             EQU 10h       ; One has happened. Firmware clears all three
+CPU.WATCHDOG_RESET:             EQU 40h       ; A watchdog reset has happened. Ignore it while POWER_ON_RESET is set
+CPU.BUS_RESET:                  EQU 20h       ; A bus reset has happened, even if its interrupt is masked
+CPU.POWER_ON_RESET:             EQU 10h       ; A power-on reset has happened. Firmware must clear the three reset bits
 CPU.SUSPEND:                    EQU 08h       ; Writing 1, with RUN, stops the clock
 CPU.INTERRUPTS_ON:              EQU 04h       ; As EI, DI and RETI left it; read only
 CPU.RUN:                        EQU 01h       ; Always write 1. A 0 is a HALT

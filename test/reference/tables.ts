@@ -1,6 +1,6 @@
 /**
- * The parts of firmware/lib/registers.inc and docs/reference.md that are made from the chip's own tables. Each lies
- * between a line with `made: NAME` and one with `end`. After a change to a table:
+ * Generates parts of firmware/lib/registers.inc and docs/reference.md from the tables in chip/. Each part lies between
+ * a line with `made: NAME` and a line with `end`. After changing a table, run:
  *
  *   npx tsx test/reference/tables.ts
  */
@@ -57,7 +57,7 @@ function bitTables() {
       field.meaning ?? field.name,
     ]);
     const rows = [...fields, ...values.map(([name, value, words]) => ['', code(name), byte(value), words])];
-    return [`${usersOf(format).map(code).join(', ')}:`, '', ...table(['Bits', 'Name', 'Value', 'Is'], rows), ''];
+    return [`${usersOf(format).map(code).join(', ')}:`, '', ...table(['Bits', 'Name', 'Value', 'Meaning'], rows), ''];
   }).slice(0, -1);
 }
 
@@ -128,7 +128,7 @@ const PARTS = {
     ),
   registers: () =>
     table(
-      ['Address', 'Name', 'Access', 'Is'],
+      ['Address', 'Name', 'Access', 'Meaning'],
       REGISTERS.map(({ name, address, access, purpose }) => [byte(address), code(`IO.${name}`), access, purpose]),
     ),
   bits: bitTables,
