@@ -132,9 +132,7 @@ export class Chip {
     clock.now = cycle;
   }
 
-  /**
-   * Lets a probe skip the repeats of an idle loop. Stops early enough that the probe sees a step before the next alarm.
-   */
+  /** Lets a probe skip the repeats of an idle loop. The probe still sees one step before the next alarm. */
   idle(): void {
     const { clock } = this;
     clock.horizon -= MAX_STEP_CYCLES;

@@ -121,10 +121,7 @@ export class Cpu {
     this.execute(0);
   }
 
-  /**
-   * Skips the laps (passes) of an idle loop. The last lap before the horizon is run, so that it stops at the right
-   * instruction.
-   */
+  /** Skips passes (laps) through an idle loop. The last lap is run, so as to stop at the right instruction. */
   private skipIdleLaps(): void {
     const horizon = this.wiring.clock.idleHorizon;
     const { cycle: lapStart, trailEnd } = this;

@@ -133,9 +133,7 @@ export class Gpio {
     this.settle();
   }
 
-  /**
-   * Gives two pins to the I2C controller, or takes them back. They are open drain, whatever the port's mode and data.
-   */
+  /** Gives two pins to the I2C controller, as open drain whatever the port's mode, or takes them back. */
   assignToI2c(pins: I2cPins | undefined): void {
     this.i2cPort = pins?.port;
     this.i2cLevels = pins?.levels ?? 0;

@@ -26,9 +26,7 @@ export class Interrupts {
   waiting = 0;
   /** A bit for each source that is latched, enabled or not. */
   latched = 0;
-  /**
-   * Emitted for every event of a source, even if it is masked or already latched. The timer omits events that are both.
-   */
+  /** Emitted for each event, even if its source is masked or latched. The timer omits events if it is both. */
   readonly raised = new Signal<number>();
   /** Emitted when the CPU jumps to a source's vector. */
   readonly taken = new Signal<number>();

@@ -59,9 +59,7 @@ export class Timer {
     this.awaitEdges();
   }
 
-  /**
-   * Sets an alarm for each next edge. Within a cycle the CPU runs before the alarms, so an edge due now still counts.
-   */
+  /** Sets the alarms for the next edges. The CPU runs before its cycle's alarms, so an edge due now counts. */
   private awaitEdges(): void {
     if (this.stoppedAt !== undefined) return;
     const elapsedCycles = this.clock.now - this.origin;

@@ -1,6 +1,4 @@
-/**
- * Reads a device's descriptors from endpoint 0, with the same requests and retries as `usb_get_configuration` in Linux.
- */
+/** Reads a device's descriptors, with the same requests and retries as Linux's `usb_get_configuration`. */
 import {
   CONFIGURATION_BYTES,
   DescriptorError,

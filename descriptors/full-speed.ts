@@ -17,10 +17,10 @@ export const MAX_FULL_SPEED_PACKET: Readonly<Record<TransferType, number>> = {
 export const MICROFRAMES = 8;
 
 const MAX_HIGH_SPEED_PACKET = 1024;
-const MAX_EXPONENT = 16;
+export const MAX_EXPONENT = 16;
 /** The period that Linux uses when bInterval is invalid. */
 const DEFAULT_PERIOD_MICROFRAMES = 64;
-const MAX_INTERVAL_FRAMES = 255;
+export const MAX_INTERVAL_FRAMES = 255;
 /** Samples in a frame at 44.1 kHz, the lowest rate that audio interfaces commonly support. */
 const CD_SAMPLES_PER_FRAME = 45;
 

@@ -43,9 +43,7 @@ const Iso = { offset: 0, length: 4, actualLength: 8, status: 12 } as const;
 const ISO_BYTES = 16;
 
 const MAX_ENDPOINT = 15;
-/**
- * The largest buffer that Linux's exporter can allocate. Above it, the exporter disconnects unless DMA_MAP_SG is set.
- */
+/** Linux's exporter disconnects on a larger transfer than this, unless the DMA_MAP_SG flag is set. */
 export const CONTIGUOUS_BYTES = 4 * 1024 * 1024;
 
 /** Builds a message in one buffer, so that it takes one write. The caller fills in the rest of the header. */

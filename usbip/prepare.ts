@@ -4,14 +4,12 @@
  * transfer, the exporter closes the connection.
  */
 import type { Endpoints } from '../descriptors/endpoints.js';
+import { MAX_EXPONENT, MAX_INTERVAL_FRAMES } from '../descriptors/full-speed.js';
 import type { EndpointDescriptor } from '../descriptors/parse.js';
 import { DIRECTION_IN } from '../descriptors/setup.js';
 import { type Speed, Status, type Transfer } from '../descriptors/transfer.js';
 import { CONTIGUOUS_BYTES } from './codec.js';
 import { isWellFormed } from './rules.js';
-
-const MAX_INTERVAL_FRAMES = 255;
-const MAX_EXPONENT = 16;
 
 /** Returns the transfer to send, with its interval corrected, or the status with which it must fail. */
 export function prepareTransfer(transfer: Transfer, endpoints: Endpoints, speed: Speed): Transfer | number {

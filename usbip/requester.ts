@@ -3,8 +3,8 @@ import type { Duplex } from 'node:stream';
 import {
   type Device,
   type Done,
-  ENDED,
   failure,
+  refuse,
   type Result,
   Status,
   type Transfer,
@@ -63,10 +63,7 @@ export class Requester implements Device {
   }
 
   submit(transfer: Transfer, done: Done): Unlink {
-    if (!this.open) {
-      done(failure(transfer, Status.Gone));
-      return ENDED;
-    }
+    if (!this.open) return refuse(transfer, Status.Gone, done);
     const seqnum = this.nextSeqnum();
     const command = encodeSubmit(seqnum, this.devid, transfer);
     const pending = { transfer, done, sentMs: performance.now() };

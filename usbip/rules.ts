@@ -27,9 +27,7 @@ export function isWellFormed(transfer: Transfer): boolean {
   return packets.length > 0 && inside && sum(packets.map((packet) => packet.length)) <= length;
 }
 
-/**
- * Says why `result` is not a valid answer to `transfer`, if it is not. Linux drops a device for any of these reasons.
- */
+/** Says why `result` is not a valid answer to `transfer`, if it is not. Linux would drop the device for it. */
 export function whyInvalidResult(transfer: Transfer, { actualLength, data, packets = [] }: Result): string | undefined {
   if (actualLength > transfer.length) return `${actualLength} bytes, for a transfer of ${transfer.length}`;
   const dataBytes = isIn(transfer) ? actualLength : 0;

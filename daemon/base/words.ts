@@ -182,9 +182,7 @@ export function parseLevel(value: unknown): Level {
   return parseLevelName(value) === 'high' ? 1 : 0;
 }
 
-/**
- * Reads the values of `--doubt` (see chip/doubts.ts): names of readings, or a doubt's number, such as Q7, which selects all of its other readings.
- */
+/** Reads `--doubt` (chip/doubts.ts): names of readings, or a number such as Q7 for all its other readings. */
 export function parseDoubts(value: unknown): Reading[] {
   const words = [value].flat().flatMap((one) =>
     textOf(one)

@@ -23,7 +23,7 @@ const LEFT_OUT = [
   ...under('stacks', 'report fifoAt'),
   ...under('cpu.wiring', 'report halt skipped'),
   ...under('power.wiring', 'report resetParts mustWake'),
-  ...under('sie.wiring', 'report hear stallCpu fifosChanged'),
+  ...under('sie.wiring', 'report notePacket stallCpu fifosChanged'),
   ...under('i2c.node.wiring', 'read drive hear done'),
   // The functions by which the outside acts on the chip.
   'inputs',
