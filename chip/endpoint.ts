@@ -124,7 +124,7 @@ export class Endpoint {
     return stored;
   }
 
-  /** Unless the register is locked, a write clears the status bits. It cannot set them (Q14). */
+  /** Unless the register is locked, a write clears the status bits. It cannot set them (Q14 in docs/chip.md). */
   private writeMode(value: number): void {
     const { readings, report, fifosChanged } = this.wiring;
     const reserved = this.isControl ? 0 : value & (ModeBit.IN | ModeBit.OUT);

@@ -149,7 +149,7 @@ export class Gpio {
       const { one, interruptsAt } = MODES[(this.configuration >> (2 * index)) & 3];
       const i2cBits = this.i2cPort === index ? I2C_BITS : 0;
       const data = (port.data & ~i2cBits) | (this.i2cLevels & i2cBits);
-      // In mode 10, a pin whose interrupt is enabled is open drain (Q21).
+      // In mode 10, a pin whose interrupt is enabled is open drain (Q21 in docs/chip.md).
       const openDrain = this.readings['mode-10-drives-all'] ? 0 : port.interruptEnable;
       const driven = one === 'drives' ? ~(openDrain | i2cBits) : 0;
       const pulled = one === 'pulls up' ? ~(port.held | i2cBits) : 0;

@@ -35,7 +35,7 @@ export class HubPort {
     this.detector = clock.alarm(() => {
       this.connected = !this.connected;
       if (!this.connected) this.suspended = this.resumed = false;
-      // A disconnect also disables the port (Q15).
+      // A disconnect also disables the port (Q15 in docs/chip.md).
       this.enabled &&= this.connected || readings['unplug-keeps-enable'];
       if (!this.forced) connectChanged();
     });

@@ -55,7 +55,7 @@ export class HubBlock {
 
     io.define(Io.HUB_CONNECT, {
       value: () => this.bits('connected'),
-      // The datasheet's tables disagree on whether this register is read-only (Q16).
+      // The datasheet's tables disagree on whether this register is read-only (Q16 in docs/chip.md).
       write: (value) => {
         if (readings['connect-writable']) this.setBits('connected', value);
       },

@@ -59,7 +59,7 @@ export interface Register {
   readonly reserved?: number;
 }
 
-/** Write-only and reserved addresses read 0, and writes to read-only and reserved ones are ignored (Q5). */
+/** Unreadable addresses read 0, and writes to unwritable addresses are ignored (Q5 in docs/chip.md). */
 export class IoSpace {
   /** For each register, the address of the instruction that last wrote it. The CPU updates this. */
   readonly writers = new Uint16Array(256);

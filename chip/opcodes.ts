@@ -2,7 +2,7 @@
 
 /** Bytes of PROM that the program counter can reach. */
 export const PROM_SIZE = 0x2000;
-/** Bytes of PROM that firmware may fill. The top 32 are kept for factory test (Q3). */
+/** Bytes of PROM that firmware may fill. The top 32 are kept for factory test (Q3 in docs/chip.md). */
 export const PROM_USABLE = 0x1fe0;
 
 export interface Instruction {

@@ -58,7 +58,7 @@ export class Power {
     this.wait = clock.alarm(() => this.startCpu());
     this.watchdog = new Watchdog(clock, io, readings, () => this.watchdogExpired());
     io.define(Io.PROCESSOR_STATUS, {
-      // IRQ pending counts only the sources that are enabled (Q7).
+      // IRQ pending counts only the sources that are enabled (Q7 in docs/chip.md).
       value: () =>
         this.status |
         ((readings['masked-is-pending'] ? interrupts.latched : interrupts.waiting) ? Bit.IRQ_PENDING : 0) |

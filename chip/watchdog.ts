@@ -3,7 +3,7 @@ import { type Alarm, type Clock, CYCLES_PER_US } from './clock.js';
 import type { Readings } from './doubts.js';
 import { Io, type IoSpace } from './io.js';
 
-/** The real period is 8.192 to 14.336 ms. The model uses the shortest, so that firmware is safe on every part (Q18). */
+/** The shortest real period (Q18 in docs/chip.md), so that firmware which passes here is safe on every part. */
 export const WATCHDOG_CYCLES = 8192 * CYCLES_PER_US;
 const SLOWEST_CYCLES = 14_336 * CYCLES_PER_US;
 
