@@ -1,4 +1,4 @@
-/** The conformance run: each rule is tried on a chip of its own, in emulated time. */
+/** Runs the USB 1.1 conformance check. Each rule is tested on a freshly powered chip, in emulated time. */
 import type { Firmware } from '../../../firmware/firmware.js';
 import { Bench } from '../../machine/bench/bench.js';
 import type { Wiring } from '../../machine/board/board.js';
@@ -25,7 +25,7 @@ import { watchWakeups } from './harness/signals.js';
 import { Tracer } from './harness/tracer.js';
 import { Aborted, type RuleKey, Inapplicable, type Results, type Subject, TestCase } from './harness/test-case.js';
 
-/** Several times what the busiest sound firmware needs. Only firmware that NAKs nearly to the limit comes to it. */
+/** Several times what the busiest correct firmware needs. Only firmware with very long runs of NAKs reaches it. */
 const MAX_INSTRUCTIONS = 300_000_000;
 const DEVICE_RULES = [
   ...ADDRESS_RULES,
@@ -38,13 +38,14 @@ const DEVICE_RULES = [
   ...ENUMERATION_RULES,
 ];
 
-/** How a trial ended early, if it did. */
+/** The reason why a test ended early, or undefined if it ran to its end. */
 type Ending = Aborted | Inapplicable | undefined;
 
 class Run {
   readonly meter = new MarginMeter();
   readonly results: Results = { violations: [], failedPreconditions: new Map(), instructionsLeft: MAX_INSTRUCTIONS };
   readonly endings: { rule: Rule; subject: Subject; ending: Ending }[] = [];
+  /** The hub's port layout, or the reason why it could not be found. It is discovered once for the whole run. */
   private layout: Layout | Aborted | Inapplicable | undefined;
 
   constructor(
@@ -64,7 +65,7 @@ class Run {
     for (const rule of WATCHED_RULES) this.endings.push({ rule, subject: 'device', ending: undefined });
   }
 
-  /** What ends every further trial, if the run is to stop at its first failure and has had one. */
+  /** With the `bail` option, the first failure so far. It blocks all remaining tests. */
   private get bailed(): Aborted | undefined {
     const failure = this.settings.bail && this.results.violations.find(({ severity }) => severity === 'failure');
     return failure ? new Aborted(failure.ruleKey) : undefined;
@@ -72,7 +73,7 @@ class Run {
 
   private explore(): Ending {
     const { seed, rounds, bail } = this.settings;
-    if (rounds === 0) return new Inapplicable('no round was asked for');
+    if (rounds === 0) return new Inapplicable('the number of rounds is 0');
     const runner: FixtureRunner = (violations, ramSeed, work) => {
       const results = {
         violations,
@@ -88,11 +89,8 @@ class Run {
         ramSeed: ramSeed ?? this.wiring.ramSeed,
       });
     };
-    return explore(
-      runner,
-      { seed, rounds, shrinks: !bail, addsNoise: this.wiring.ramSeed === undefined },
-      this.results.violations,
-    );
+    const plan = { seed, rounds, shrinks: !bail, addsNoise: this.wiring.ramSeed === undefined };
+    return explore(runner, plan, this.results.violations);
   }
 
   private runOnDevice(rule: DeviceRule, subject: Subject): void {
@@ -113,14 +111,13 @@ class Run {
   }
 
   private record(rule: Rule, subject: Subject, work: (test: TestCase) => void): void {
-    this.endings.push({
-      rule,
-      subject,
-      ending: this.bailed ?? this.runTest({ rule: rule.id, subject }, (test) => void work(test)),
-    });
+    const run = (test: TestCase): undefined => {
+      work(test);
+    };
+    this.endings.push({ rule, subject, ending: this.bailed ?? this.runTest({ rule: rule.id, subject }, run) });
   }
 
-  /** Every machine of a check is built here. */
+  /** Runs `work` on a new machine. Returns its result, or the reason why it ended early. */
   private runTest<T>(
     ruleKey: RuleKey,
     work: (test: TestCase) => T,
@@ -145,7 +142,7 @@ class Run {
   }
 }
 
-/** Holds firmware against USB 1.1. `wiring` is for a board other than the default. */
+/** Checks firmware against USB 1.1. `wiring` describes a board other than the default one. */
 export function check(firmware: Firmware, wiring: Partial<Wiring> = {}, options: CheckOptions = {}): Report {
   const settings = settingsOf(firmware, options);
   const run = new Run(firmware, wiring, settings);

@@ -1,4 +1,7 @@
-/** Finds the guesses about the silicon that firmware depends on, by checking it under each other reading in turn. */
+/**
+ * Finds which doubts the firmware depends on. A doubt is a point that the datasheet leaves unclear, so that the
+ * emulator has had to choose one reading of it. The check is repeated under each alternative reading.
+ */
 import type { Silicon } from '../../../chip/chip.js';
 import { OTHER_READINGS, READINGS } from '../../../chip/doubts.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -17,15 +20,15 @@ interface Variant {
 const VARIANTS: readonly Variant[] = [
   ...READINGS.map((name) => {
     const [doubt, holds] = OTHER_READINGS[name];
-    return { rule: `${doubt}-${name}`, title: `It works if ${holds}`, silicon: { doubts: [name] } };
+    return { rule: `${doubt}-${name}`, title: `The firmware works if ${holds}`, silicon: { doubts: [name] } };
   }),
-  { rule: 'ram-noise', title: 'It works if RAM holds noise at power-on', silicon: { ramSeed: 1 } },
+  { rule: 'ram-noise', title: 'The firmware works if RAM holds noise at power-on', silicon: { ramSeed: 1 } },
 ];
 
-/** Of each variant's exploration, unless a number is asked for. */
+/** The default number of exploration rounds for each variant. */
 const ROUNDS = 3;
 
-/** The check's report, with a rule for each variant. `progress` is told of each before it is tried. */
+/** Returns the usual report, plus one rule for each variant. `progress` is called before each variant is checked. */
 export function checkAllDoubts(
   firmware: Firmware,
   wiring: Partial<Wiring> = {},
@@ -36,17 +39,15 @@ export function checkAllDoubts(
   const results = VARIANTS.map((variant, index) => {
     progress?.(`${index + 1} of ${VARIANTS.length}: ${variant.rule}`);
     const doubts = [wiring.doubts ?? [], variant.silicon.doubts ?? []].flat();
-    return compare(
-      variant,
-      baseline,
-      check(firmware, { ...wiring, ...variant.silicon, doubts }, { ...options, rounds: options.rounds ?? ROUNDS }),
-    );
+    const rounds = options.rounds ?? ROUNDS;
+    const varied = check(firmware, { ...wiring, ...variant.silicon, doubts }, { ...options, rounds });
+    return compare(variant, baseline, varied);
   });
   const passed = baseline.passed && results.every(({ outcome }) => outcome === 'passed');
   return { ...baseline, passed, results: [...baseline.results, ...results] };
 }
 
-/** Each variant is a rule, which fails if any rule fares worse under it than in `plain`, if only by a warning. */
+/** A variant's rule fails if any rule has a worse outcome than in `baseline`. A new warning counts as worse. */
 function compare({ rule, title }: Variant, baseline: Report, varied: Report): RuleResult {
   const severityOf = (result?: RuleResult): number => ['warned', 'failed'].indexOf(result?.outcome ?? '');
   const before = new Map(baseline.results.map((result) => [nameOf(result), result]));
@@ -55,6 +56,6 @@ function compare({ rule, title }: Variant, baseline: Report, varied: Report): Ru
   if (worse.length === 0) return { ...basics, outcome: 'passed', findings: [] };
   const all = worse.flatMap(({ findings }) => findings);
   const finding = all.find(({ severity }) => severity === 'failure') ?? all[0];
-  const reason = `it then breaks ${worse.map(nameOf).join(', ')}`;
+  const reason = `this breaks ${worse.map(nameOf).join(', ')}`;
   return { ...basics, outcome: 'failed', reason, findings: [{ ...finding, severity: 'failure' }] };
 }

@@ -1,4 +1,4 @@
-/** From what the trials noted to what a user reads: each bug once, with its place in the source. */
+/** Turns the violations that tests recorded into the report's findings: one for each bug, with its source location. */
 import type { Firmware } from '../../../firmware/firmware.js';
 import { labelOf, locate } from '../../../firmware/locate.js';
 import type { Finding, Place } from './report/report.js';
@@ -13,7 +13,7 @@ export function placeOf(firmware: Firmware, address: number): Place {
   return { address, ...(label && { label }), ...(file && { file, line }) };
 }
 
-/** A bug shows in every trial that passes its way, so notes that lead to one place count once. Failures come first. */
+/** Many tests can hit the same bug, so violations at the same address count once. Failures come first. */
 export function findingsOf(violations: readonly Violation[], firmware: Firmware): Finding[] {
   const distinct = new Map<string, Violation>();
   for (const violation of violations) {

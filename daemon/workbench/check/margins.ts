@@ -1,4 +1,4 @@
-/** How near the firmware came to the chip's limits, over all the chips of a run. */
+/** Measures the margins: how close the firmware came to the chip's limits, over all the tests of a check. */
 import type { Chip } from '../../../chip/chip.js';
 import { CYCLES_PER_US } from '../../../chip/clock.js';
 import { WATCHDOG_CYCLES } from '../../../chip/watchdog.js';
@@ -17,10 +17,10 @@ export class MarginMeter {
   private latencyCycles = 0;
   private slowestInterrupt: string | undefined;
 
-  /** Returns what to call when the chip's work is over. */
+  /** Starts measuring a chip. Call the returned function when the chip's test has ended. */
   watch({ interrupts, clock, power, stacks, anomalies }: Chip): () => void {
     const raisedAt = new Map<number, number>();
-    // Waiting for the oscillator or the end of a reset is not the firmware's doing.
+    // Time spent waiting for the oscillator, or for a reset to end, does not count as latency.
     power.changed.listen(() => raisedAt.clear());
     interrupts.raised.listen((source) => {
       if (interrupts.isEnabled(source) && !raisedAt.has(source)) raisedAt.set(source, clock.now);
@@ -28,7 +28,9 @@ export class MarginMeter {
     interrupts.taken.listen((source) => {
       const cycles = clock.now - (raisedAt.get(source) ?? clock.now);
       raisedAt.delete(source);
-      if (cycles > this.latencyCycles) [this.latencyCycles, this.slowestInterrupt] = [cycles, VECTORS[source]];
+      if (cycles <= this.latencyCycles) return;
+      this.latencyCycles = cycles;
+      this.slowestInterrupt = VECTORS[source];
     });
     anomalies.listen(({ kind }) => {
       if (kind === 'watchdog') this.watchdogGapCycles = WATCHDOG_CYCLES;

@@ -1,4 +1,4 @@
-/** What a check can be told, besides the firmware and its board. */
+/** The options of a conformance check, with their defaults and validation. */
 import { z } from 'zod';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { FLAG, parsed, record, verify } from '../../base/shapes.js';
@@ -9,13 +9,13 @@ export const DEFAULTS = { seed: 1, rounds: 24 } as const;
 export const parseRounds = wholeNumber(0, 1_000_000);
 
 export interface CheckOptions {
-  /** Of the exploration. The default is 1. */
+  /** The seed of the exploration, which plays random sequences of requests and events. The default is 1. */
   readonly seed?: number;
   /** How many sequences the exploration plays. The default is 24, and 0 leaves it out. */
   readonly rounds?: number;
-  /** Stops at the first failure, and shrinks nothing. The rules after it are blocked. */
+  /** Stops at the first failure, and reports the remaining rules as blocked. A failing sequence is not shortened. */
   readonly bail?: boolean;
-  /** Counts what the check runs, on top of what it has. */
+  /** Receives the counts of the instructions that the check runs. They are added to its existing counts. */
   readonly coverage?: Coverage;
 }
 

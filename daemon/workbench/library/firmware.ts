@@ -1,4 +1,4 @@
-/** The ways in which a user of the library comes by firmware. Each throws a FirmwareError that lists what is wrong. */
+/** The library's functions for loading and assembling firmware. Each throws a FirmwareError that lists the problems. */
 import { z } from 'zod';
 import { assemble as assembleSource } from '../../../firmware/assembler/assemble.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -8,8 +8,8 @@ import { parsePath } from '../../base/path.js';
 import { list, parsed, record, TEXT, through, verify } from '../../base/shapes.js';
 import { refuseExtra } from '../../machine/bench/arguments.js';
 
-const PATH = parsed((path) => parsePath(path instanceof URL ? path.href : path));
-/** A file that was read with no encoding is a text too. */
+export const PATH = parsed((path) => parsePath(path instanceof URL ? path.href : path));
+/** Source may also be bytes, such as the result of `readFileSync` without an encoding. */
 const SOURCE = through((text) => (text instanceof Uint8Array ? decodeText(Buffer.from(text)) : text), TEXT);
 const SOURCE_OPTIONS = record({
   defines: list(TEXT.trim().regex(/^[^\s=,]+(=.+)?$/, { error: 'one SYMBOL, or SYMBOL=VALUE' })),
@@ -22,16 +22,16 @@ const SOURCE_OPTIONS = record({
 const ASSEMBLE_OPTIONS = record({ ...SOURCE_OPTIONS.shape, file: PATH.optional() });
 
 export interface SourceOptions {
-  /** Symbols for IFDEF, as if by DEFINE. `NAME=VALUE` sets a constant too, whatever the source makes it. */
+  /** Symbols for IFDEF, as if set by DEFINE. `NAME=VALUE` also sets a constant, overriding the source's value. */
   readonly defines?: readonly string[];
   /** Folders for INCLUDE, tried after the source's own and before the package's library. */
   readonly includes?: readonly string[];
-  /** Texts that stand in for source files, by path. */
+  /** Source texts, by path, to use in place of the files on disk. */
   readonly files?: Readonly<Record<string, string>>;
 }
 
 export interface AssembleOptions extends SourceOptions {
-  /** The source's path: messages give it, and INCLUDE starts from its directory. */
+  /** The path to show in messages. INCLUDE searches its directory first. */
   readonly file?: string;
 }
 

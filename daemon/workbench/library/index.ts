@@ -1,4 +1,4 @@
-/** What `import { … } from 'm8hub'` gives (docs/library.md). All of it is kept from release to release. */
+/** The public API of the `m8hub` package (docs/library.md). Every export must keep working in later releases. */
 export { Bench, type Pending, type TransferOptions } from '../../machine/bench/bench.js';
 export { assemble, type AssembleOptions, builtinFirmware, loadFirmware, type SourceOptions } from './firmware.js';
 export {

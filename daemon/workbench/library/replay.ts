@@ -1,12 +1,11 @@
-/** Recordings, for a user's tests. */
+/** The library's functions for replaying a `.m8rec` recording in a user's tests. */
 import { z } from 'zod';
-import { parsePath } from '../../base/path.js';
 import { integer, parsed, record, verify } from '../../base/shapes.js';
 import { FIRMWARE, refuseExtra } from '../../machine/bench/arguments.js';
 import { Coverage } from '../../machine/probes/coverage.js';
 import { formatReplay as format, type ReplayOptions, type ReplayReport } from '../replay/report.js';
+import { PATH } from './firmware.js';
 
-const PATH = parsed((path) => parsePath(path instanceof URL ? path.href : path));
 const OPTIONS = record({
   firmware: FIRMWARE,
   machine: integer(1, 2 ** 32),
@@ -25,8 +24,9 @@ export async function replay(
   options: ReplayOptions = {},
 ): Promise<ReplayReport> {
   refuseExtra(arguments, 'replay(path, options)');
-  const [name, settings] = [verify('path', PATH, path), verify('options', OPTIONS, options)];
-  // Most users of the library need none of the daemon's code, which these bring.
+  const name = verify('path', PATH, path);
+  const settings = verify('options', OPTIONS, options);
+  // These modules import much of the daemon, which most users of the library do not need, so they load on demand.
   const [{ Recording }, { Replay }] = await Promise.all([
     import('../replay/recording.js'),
     import('../replay/replay.js'),

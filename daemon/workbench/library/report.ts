@@ -1,4 +1,6 @@
-/** A conformance report for people, from one that a user's program hands in. */
+/**
+ * The library's `formatReport`, which validates a conformance report from the user's program and formats it as text.
+ */
 import { z } from 'zod';
 import { refuseExtra } from '../../machine/bench/arguments.js';
 import { FLAG, record, verify } from '../../base/shapes.js';
@@ -16,6 +18,6 @@ const OPTIONS = record({ all: FLAG.optional() });
 /** Shows the rules that failed or warned, or with `all`, every rule. */
 export function formatReport(report: Report, options: { readonly all?: boolean } = {}): string {
   refuseExtra(arguments, 'formatReport(report, options)');
-  // `reports.map(formatReport)` gives an index for options.
+  // `reports.map(formatReport)` passes three arguments, and the second is an index and not the options.
   return format(verify('report', REPORT, report), arguments.length === 3 ? {} : verify('options', OPTIONS, options));
 }

@@ -1,4 +1,4 @@
-/** Setup packets, with requests, descriptor types and port features by name or by number. */
+/** The library's builders of setup packets. Requests, descriptor types and port features go by name or by number. */
 import * as hub from '../../../descriptors/hub.js';
 import { DEVICE_BYTES } from '../../../descriptors/parse.js';
 import * as standard from '../../../descriptors/setup.js';
@@ -8,13 +8,13 @@ import { code, integer, parsed, verify } from '../../base/shapes.js';
 import { isTable, wholeNumber } from '../../base/words.js';
 import { BYTE, DATA, refuseExtra, WORD } from '../../machine/bench/arguments.js';
 
-/** As much as firmware that looks only at the low byte of `wLength` can be asked for. */
+/** The largest length that works with firmware that reads only the low byte of `wLength`. */
 const ANY_DESCRIPTOR_BYTES = 255;
 
 const REQUEST = code(Request, BYTE);
 const TYPE = code(DescriptorType, BYTE, { CONFIGURATION: ['config'] });
 const ADDRESS = integer(0, 127);
-/** Ports that no hub has are for trying what firmware makes of them. */
+/** Nonexistent port numbers are accepted, so that a test can see how firmware handles them. */
 const PORT = parsed(wholeNumber(0, 0xff));
 const FEATURE = code(
   hub.PortFeature,

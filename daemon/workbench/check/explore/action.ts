@@ -1,19 +1,19 @@
-/** What an exploration is made of. */
+/** The building blocks of the exploration: steps, the weighted actions that generate them, and a seeded generator. */
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { mersenne } from 'pure-rand/generator/mersenne';
 import type { Fixture } from './fixture.js';
 
-/** One thing that the host or a device does. It holds no scene, so that it can be played again on another. */
+/** One thing that the host or a device does. A step keeps no fixture, so it can be replayed on a new one. */
 export interface Step {
   readonly description: string;
   play(fixture: Fixture): void;
 }
 
-/** A kind of step. */
+/** A kind of step, from which random steps are drawn. */
 export interface Action {
-  /** Each round has its own liking for each theme, and so is not like the last. */
+  /** Each round favours different categories, so that the rounds differ from each other. */
   readonly category: string;
-  /** How likely it is in this scene, against the others. 0 where USB 1.1 does not define it. */
+  /** The action's relative probability in the current state. It is 0 where USB 1.1 does not define the result. */
   weight(fixture: Fixture): number;
   draw(random: Random): Step;
 }
@@ -25,7 +25,7 @@ export class Random {
     this.generator = mersenne(seed);
   }
 
-  /** From 0 up to, but without, `limit`. */
+  /** Returns an integer from 0 to `limit` - 1. */
   below(limit: number): number {
     return Math.floor(uniformFloat64(this.generator) * limit);
   }
@@ -37,6 +37,10 @@ export class Random {
   pickWeighted<T>(items: readonly T[], weightOf: (item: T) => number): T {
     const weights = items.map(weightOf);
     let left = uniformFloat64(this.generator) * weights.reduce((sum, weight) => sum + weight);
-    return items[weights.findIndex((weight) => (left -= weight) < 0)];
+    const index = weights.findIndex((weight) => {
+      left -= weight;
+      return left < 0;
+    });
+    return items[index];
   }
 }

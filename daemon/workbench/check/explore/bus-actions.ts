@@ -1,4 +1,4 @@
-/** What concerns the bus, or a hub as a whole: time, reset, suspend and resume, and the hub's own requests. */
+/** The exploration's actions on the bus and on a hub as a whole: waits, reset, suspend, resume and hub requests. */
 import {
   clearPortFeature,
   getPortStatus,
@@ -15,11 +15,11 @@ import type { Random, Action, Step } from './action.js';
 import { PortSteps } from './port-steps.js';
 import { type Fixture, SUSPEND_MS } from './fixture.js';
 
-/** A wait is up to one of these: within a frame, across a suspend's start, across a resume, past a byte of ticks. */
+/** Upper bounds for a random wait. They span a frame, the start of a suspend, a resume, and 256 timer ticks. */
 const WAITS_MS = [1, 1, 1, 6, 6, 6, 12, 12, 30, 30, 60, 300];
-/** By then firmware has woken, and the host's K has 5 ms to go. */
+/** This far into a resume, the firmware is awake and the host's K lasts another 5 ms. */
 const INTO_RESUME_MS = 15;
-/** Neither USB 1.1 nor 2.0 has these. */
+/** Neither USB 1.1 nor USB 2.0 defines these feature selectors and request codes for a hub. */
 const UNDEFINED_FEATURES = [5, 6, 7, 11, 12, 15, 24, 25, 28, 0x22, 0x44, 0x88, 0xff];
 const UNDEFINED_REQUESTS = [4, 5, 13, 0x11, 0x23, 0x81, 0x83];
 
@@ -28,7 +28,7 @@ function wait(random: Random): Step {
   return { description: `wait ${ms} ms`, play: ({ test }) => test.wait(ms) };
 }
 
-/** `tidily`, as hosts do, it first clears every change, so that the hub has no old news to wake it with. */
+/** With `clearsChanges`, every change bit is cleared first, as real hosts do, so that no old change wakes the bus. */
 export function suspend(idleMs: number, clearsChanges = false, beforeIdle?: () => void): Step {
   return {
     description: `${clearsChanges ? 'clear every change, ' : ''}suspend the bus, and wait ${idleMs} ms`,
@@ -45,7 +45,7 @@ export function suspend(idleMs: number, clearsChanges = false, beforeIdle?: () =
   };
 }
 
-/** At once, or about when the chip falls asleep, or when it must have. */
+/** The next step comes at once, or around the time when the chip suspends, or after it must have suspended. */
 function drawSuspend(random: Random, isHub: boolean): Step {
   return suspend(
     random.pick([0, (250 + random.below(400)) / 100, SUSPEND_MS, SUSPEND_MS]),
@@ -79,7 +79,7 @@ const RESET: Step = {
   },
 };
 
-/** A hub may refuse or ignore the setting of a change bit. If it sets one, that is a change like any other. */
+/** A hub may refuse or ignore a request to set a change bit. If it does set the bit, that counts as a real change. */
 function hubFeature(on: boolean, selector: number): Step {
   const setup = feature(on, Kind.Class, selector);
   return {
@@ -98,7 +98,8 @@ function hubFeature(on: boolean, selector: number): Step {
 /** A request that a hub must refuse, and that must change nothing. */
 function hubError(random: Random, count: number): Step {
   const write = random.pick([setPortFeature, clearPortFeature]);
-  const [port, noPort] = [1 + random.below(count), random.pick([0, count + 1, count + 2, 9, 0x11, 0x81, 0xff])];
+  const port = 1 + random.below(count);
+  const noPort = random.pick([0, count + 1, count + 2, 9, 0x11, 0x81, 0xff]);
   const setup = random.pick([
     getPortStatus(noPort),
     write(noPort, random.pick([PortFeature.PORT_POWER, PortFeature.PORT_SUSPEND])),
@@ -112,13 +113,15 @@ function hubError(random: Random, count: number): Step {
   ]);
   return {
     description: describeRequest(setup),
-    play: ({ device }) => device.driver.expectStall(setup, 'there is no such thing'),
+    play: ({ device }) => device.driver.expectStall(setup, 'the port, feature or request does not exist'),
   };
 }
 
 export function busActions({ hub }: Fixture): Action[] {
-  // A hub has many more moves to choose from, and a reset undoes many more.
-  const [scale, reset] = hub ? [4, hub.switching === 'none' ? 0 : 0.4] : [1, 1];
+  // A hub has many more actions competing with these, and a reset discards more of the state that they built up.
+  const scale = hub ? 4 : 1;
+  const hubResetWeight = hub?.switching === 'none' ? 0 : 0.4;
+  const reset = hub ? hubResetWeight : 1;
   const actions: Action[] = [
     { category: 'wait', weight: ({ suspension }) => scale * (suspension ? 1 : 2), draw: wait },
     {

@@ -1,16 +1,23 @@
-/** The standard requests, and transactions with the endpoints, for the device or for a hub's embedded function. */
+/** The exploration's standard requests and endpoint transactions, for the device or for a hub's embedded function. */
 import { hex } from '../../../../common/hex.js';
 import { describeRequest } from '../../../../descriptors/print.js';
 import {
   DIRECTION_IN,
-  Feature,
   Recipient,
   request,
   setAddress,
   setConfiguration,
   type Setup,
 } from '../../../../descriptors/setup.js';
-import { feature, getInterface, getStatus, halt, hasToggle, setInterface } from '../harness/device-driver.js';
+import {
+  feature,
+  getInterface,
+  getStatus,
+  halt,
+  hasToggle,
+  remoteWakeup,
+  setInterface,
+} from '../harness/device-driver.js';
 import { RECOVERY_MS } from '../harness/port-driver.js';
 import type { Subject } from '../harness/test-case.js';
 import type { DeviceChecker } from './device-checker.js';
@@ -24,18 +31,19 @@ const MISSING_ENDPOINTS = [0x05, 0x09, 0x85, 0x89, 0x8f];
 type State = DeviceChecker['driver']['host']['state'];
 type Play = (device: DeviceChecker, fixture: Fixture) => void;
 
-/** The steps for one of the two. Each ends with a look at all that the device must remember. */
+/** Builds the steps for the device or for the embedded function. Each step ends by verifying the device's state. */
 class DeviceSteps {
   constructor(
     private readonly subject: Subject,
-    /** The device in any scene, for its descriptors. */
+    /** The device's checker in any fixture. Only its descriptors are used. */
     private readonly known: DeviceChecker,
   ) {}
 
-  /** The device, if it can be reached just now. */
+  /** Returns the device's checker in this fixture, if the host can currently reach the device. */
   reachableIn({ device, embedded, suspension }: Fixture): DeviceChecker | undefined {
     if (suspension) return undefined;
-    return this.subject === 'device' ? device : embedded?.port.state.phase === 'enabled' ? embedded.device : undefined;
+    if (this.subject === 'device') return device;
+    return embedded?.port.state.phase === 'enabled' ? embedded.device : undefined;
   }
 
   verify(): Step {
@@ -52,14 +60,14 @@ class DeviceSteps {
     ]);
     const setup = request(length);
     if (random.below(3) > 0) {
-      return this.request(setup, ({ driver }) => driver.expect(setup, bytes.subarray(0, length), 'as ever'));
+      return this.request(setup, ({ driver }) => driver.expect(setup, bytes.subarray(0, length), 'the same as before'));
     }
     const count = 1 + random.below(3);
-    const description = `${describeRequest(setup)}, given up after ${count} of its transactions`;
+    const description = `${describeRequest(setup)}, abandoned after ${count} of its transactions`;
     return this.step(description, ({ driver }) => driver.host.control(setup, undefined, count));
   }
 
-  /** The device has the odd addresses, and the function the even ones. */
+  /** The device gets odd addresses and the embedded function gets even ones, so that they never collide. */
   address(random: Random): Step {
     const setup = setAddress(2 * random.below(63) + (this.subject === 'device' ? 1 : 2));
     if (random.below(5) === 0) {
@@ -74,22 +82,21 @@ class DeviceSteps {
     });
   }
 
-  /** With no index, takes the configuration away. */
+  /** Without an index, returns the device to the address state. */
   configure(index?: number): Step {
     const configuration = index === undefined ? undefined : this.known.driver.configurations[index].fields;
     const setup = setConfiguration(configuration?.bConfigurationValue ?? 0);
     return this.request(setup, (device, fixture) => {
-      const work = (): void => void device.driver.ask(setup);
-      if (device === fixture.device) fixture.restart(work);
-      else work();
+      if (device === fixture.device) fixture.restart(() => device.driver.ask(setup));
+      else device.driver.ask(setup);
       device.configure(configuration);
     });
   }
 
   allowWake(on: boolean): Step {
-    const setup = feature(on, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP);
+    const setup = remoteWakeup(on);
     return this.request(setup, (device) => {
-      // A configuration that does not offer it may refuse.
+      // A configuration without remote wake-up may refuse the request, so none is sent.
       if (!device.offersWakeup) return;
       device.driver.ask(setup);
       device.mayWake = on;
@@ -102,11 +109,7 @@ class DeviceSteps {
       const { driver } = device;
       const endpoint = device.endpoints.find(({ bEndpointAddress }) => bEndpointAddress === address);
       if (!endpoint)
-        return driver.expectStall(
-          setup,
-          'it has no such endpoint just now',
-          device.configuration ? 'warn' : 'softFail',
-        );
+        return driver.expectStall(setup, 'that endpoint is not active', device.configuration ? 'warn' : 'softFail');
       driver.ask(setup);
       device.halt(address, on);
       device.exchange(endpoint);
@@ -118,7 +121,7 @@ class DeviceSteps {
     return this.request(setup, (device) => {
       const { driver } = device;
       const settings = (device.configuration?.interfaces ?? []).filter((one) => one.bInterfaceNumber === number);
-      if (setting >= settings.length) return driver.expectStall(setup, 'it has no such setting just now');
+      if (setting >= settings.length) return driver.expectStall(setup, 'that setting is not available');
       // An interface with one setting may refuse to be set (9.4.10).
       const { stalled } = settings.length > 1 ? driver.ask(setup) : driver.host.control(setup);
       if (!stalled) device.selectSetting(number, setting);
@@ -150,7 +153,7 @@ class DeviceSteps {
       getStatus(Recipient.Endpoint, random.pick(MISSING_ENDPOINTS)),
       ...(host.isHub ? [] : [getInterface(interfaces), setInterface(interfaces, 0)]),
     ]);
-    return this.request(setup, ({ driver }) => driver.expectStall(setup, 'there is no such thing'));
+    return this.request(setup, ({ driver }) => driver.expectStall(setup, 'the request or its target does not exist'));
   }
 
   private request(setup: Setup, play: Play): Step {
@@ -187,9 +190,11 @@ function actionsOf(subject: Subject, known: DeviceChecker, first: Fixture): Acti
     },
     draw,
   });
+  /** Returns true with odds of `odds` to 1. */
   const flip = (random: Random, odds: number): boolean => random.below(odds + 1) > 0;
-  // What a hub without switches does to its ports when it is configured again is not clear.
-  const again = host.isHub && first.hub?.switching === 'none' ? 0 : host.isHub ? 0.4 : 1;
+  // USB 1.1 does not say what happens to the ports when a hub without power switches is configured again.
+  const hubWeight = first.hub?.switching === 'none' ? 0 : 0.4;
+  const again = host.isHub ? hubWeight : 1;
   const actions = [
     action('read', { default: 3, address: 3, configured: 2 }, (random) => steps.read(random)),
     action('read', { address: 1, configured: 2 }, () => steps.verify()),
@@ -206,7 +211,7 @@ function actionsOf(subject: Subject, known: DeviceChecker, first: Fixture): Acti
       action('data', { configured: host.isHub ? 0 : 4 }, (random) => steps.exchange(random.pick(addresses), random)),
     );
   }
-  // What a hub makes of SET_INTERFACE is undefined (11.16.1).
+  // A hub's response to SET_INTERFACE is undefined (11.16.1).
   if (settings.length > 0 && !host.isHub) {
     actions.push(
       action('interface', { address: 1, configured: 2 }, (random) => {

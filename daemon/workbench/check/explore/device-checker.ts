@@ -1,4 +1,7 @@
-/** What USB 1.1 says a device must remember (9.1 and 9.4), and whether it does. The host keeps address and toggles. */
+/**
+ * Models the state that a device must keep (USB 1.1, 9.1 and 9.4), and checks the real device against the model. The
+ * address and the toggles are tracked by `PacketHost`.
+ */
 import { hex } from '../../../../common/hex.js';
 import { Attribute, type Configuration, type EndpointDescriptor } from '../../../../descriptors/parse.js';
 import { DIRECTION_IN, Recipient } from '../../../../descriptors/setup.js';
@@ -16,26 +19,26 @@ import { formatReply } from '../harness/format.js';
 const Status = { SELF_POWERED: 1, REMOTE_WAKEUP: 2 } as const;
 
 export class DeviceChecker {
-  /** Undefined unless it is configured. */
+  /** Undefined unless the device is configured. */
   configuration: Configuration | undefined;
-  /** Undefined where it may be either. */
+  /** Whether remote wake-up is enabled. Undefined if USB 1.1 allows either value. */
   mayWake: boolean | undefined = false;
-  /** The addresses that it has left since the last look. */
+  /** Addresses that the device must no longer answer at. They are checked at the next verification. */
   readonly formerAddresses = new Set<number>();
   readonly samples: readonly Sample[];
   private readonly settings = new Map<number, number>();
-  /** The endpoints that the host has halted, each with whether another has been used since. */
+  /** The endpoints that the host has halted. The value is whether the host has used another endpoint since. */
   private readonly halts = new Map<number, boolean>();
-  /** It has had data, which may be reason enough to halt an endpoint by itself. */
+  /** A device that has received data may halt an endpoint by itself, for example after a bad command. */
   private hasReceivedData = false;
 
-  /** The device is configured, with its first configuration. */
+  /** The device must be in its first configuration. */
   constructor(readonly driver: DeviceDriver) {
     this.samples = driver.samples;
     this.configuration = driver.configuration;
   }
 
-  /** Those with a halt and a toggle, in the settings that are chosen. */
+  /** The bulk and interrupt endpoints of the selected alternate settings. */
   get endpoints(): EndpointDescriptor[] {
     return (this.configuration?.interfaces ?? [])
       .filter(({ bInterfaceNumber, bAlternateSetting }) => bAlternateSetting === this.settingOf(bInterfaceNumber))
@@ -62,7 +65,7 @@ export class DeviceChecker {
     this.settings.clear();
     this.halts.clear();
     this.hasReceivedData = false;
-    // Only a reset is said to clear it, but another configuration may not offer it.
+    // USB 1.1 clears remote wake-up only on a reset, but the new configuration may not support it.
     if (this.mayWake) this.mayWake = undefined;
   }
 
@@ -79,7 +82,11 @@ export class DeviceChecker {
   verify(): void {
     const { driver } = this;
     const { host } = driver;
-    driver.expect(PROBE_REQUEST, driver.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength), 'as ever');
+    driver.expect(
+      PROBE_REQUEST,
+      driver.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength),
+      'the same as before',
+    );
     if (host.state !== 'default') {
       driver.expect(GET_CONFIGURATION, [this.configuration?.bConfigurationValue ?? 0], 'what was last set');
       this.verifyStatus();
@@ -93,7 +100,7 @@ export class DeviceChecker {
     for (const { bEndpointAddress: address, wMaxPacketSize } of driver.endpoints.filter(hasToggle)) {
       if (!(address & DIRECTION_IN) || endpoints.some((one) => one.bEndpointAddress === address)) continue;
       if (typeof host.poll(address, wMaxPacketSize) !== 'object') continue;
-      const expected = 'no data from an endpoint that the device does not have just now';
+      const expected = 'no data from an endpoint that the device does not currently have';
       driver.test.fail({ expected, seen: 'data', location: host.responseLocation(address & ~DIRECTION_IN) });
     }
   }
@@ -109,7 +116,7 @@ export class DeviceChecker {
     const reply = host.poll(address, wMaxPacketSize, data);
     const haltedItself = !isHalted && this.hasReceivedData && reply === 'STALL' && driver.ask(ask).data[0] === 1;
     if (!haltedItself && (reply === undefined || (reply === 'STALL') !== isHalted)) {
-      // A host halts one endpoint and goes on using another only to test a device.
+      // Only a test tool uses other endpoints while one is halted, so a halt that is lost then is only a warning.
       test[reply !== undefined && this.halts.get(address) ? 'warn' : 'fail']({
         expected: isHalted ? 'a STALL from an endpoint that is halted' : `endpoint ${hex(address)} to answer or NAK`,
         seen: formatReply(reply),

@@ -1,4 +1,7 @@
-/** Plays random steps against the models, and cuts a sequence that shows a fault down to the steps that matter. */
+/**
+ * The exploration: model-based random testing. It plays random steps, checks the firmware against models of the USB
+ * states after them, and shrinks a failing sequence to the steps that matter.
+ */
 import type { Aborted, Inapplicable, Violation } from '../harness/test-case.js';
 import { busActions } from './bus-actions.js';
 import { deviceActions } from './device-actions.js';
@@ -9,32 +12,33 @@ import type { Fixture } from './fixture.js';
 export const EXPLORATION = {
   id: 'exploration',
   section: '9.1',
-  title: 'Random sequences of requests and events leave each state as it should be',
+  title: 'Random sequences of requests and events lead to the correct states',
 } as const;
 
 const ROUND_STEPS = 150;
-/** How much more or less than usual a round may like a theme. */
+/** Each round multiplies the weights in each category of actions by one of these, chosen at random. */
 const CATEGORY_BIASES = [0.1, 1, 1, 4];
-/** After one step in so many, the next comes at once, with no look at the ports between. */
+/** After one step in this many, the next step follows at once, without verifying the ports in between. */
 const SKIP_VERIFY_ONE_IN = 4;
-/** What one shrinking may take: plays, and instructions. */
+/** The limits on shrinking one sequence. */
 const MAX_SHRINK_PLAYS = 400;
 const MAX_SHRINK_INSTRUCTIONS = 50_000_000;
 
+/** One entry of a sequence: a step, and the action that it was drawn from. */
 export interface Turn {
   readonly action: Action;
   readonly step: Step;
   readonly skipsVerify: boolean;
 }
 
-/** Does `work` on a new scene. What is noted meanwhile goes into `notes`, and nowhere else. */
+/** Runs `work` on a new fixture. Violations are recorded only in `violations`, and not in the check's results. */
 export type FixtureRunner = (
   violations: Violation[],
   ramSeed: number | undefined,
   work: (fixture: Fixture) => void,
 ) => Aborted | Inapplicable | undefined;
 
-/** A stage whose RAM has been chosen. */
+/** A `FixtureRunner` whose RAM seed is already chosen. */
 type SeededRunner = (violations: Violation[], work: (fixture: Fixture) => void) => ReturnType<FixtureRunner>;
 
 export interface Plan {
@@ -45,7 +49,7 @@ export interface Plan {
   readonly addsNoise: boolean;
 }
 
-/** A note, and the turns that had been played when it was made. */
+/** A violation, and the turns that had been played when it was recorded. */
 interface Occurrence {
   readonly violation: Violation;
   readonly turns: readonly Turn[];
@@ -57,7 +61,7 @@ interface Playback {
   readonly instructions: number;
 }
 
-/** Notes of one kind are taken for one fault. While a failure is shrunk it may come to show in another way. */
+/** Violations of the same kind count as one bug. A failure's text is ignored, because shrinking can change it. */
 function kindOf({ severity, ruleKey, expected }: Violation): string {
   return `${severity} ${ruleKey.rule} ${severity === 'warning' ? expected : ''}`;
 }
@@ -73,7 +77,10 @@ function* randomTurns(fixture: Fixture, random: Random): Generator<Turn> {
   }
 }
 
-/** A turn that the scene has no place for is left out, so any part of a sequence is a sequence. */
+/**
+ * Plays turns on a new fixture, and stops early at a violation of kind `wanted`. A turn that is invalid in the current
+ * state is skipped, so every subsequence can be played.
+ */
 function playTurns(runner: SeededRunner, turnsOf: (fixture: Fixture) => Iterable<Turn>, wanted?: string): Playback {
   const violations: Violation[] = [];
   const played: Turn[] = [];
@@ -104,10 +111,12 @@ function playTurns(runner: SeededRunner, turnsOf: (fixture: Fixture) => Iterable
   return { occurrences, ending, instructions: tracer?.steps ?? 0 };
 }
 
-/** Leaves out ever shorter runs of turns, and then haste, for as long as the fault stays. */
+/** Removes ever shorter runs of turns, and then restores skipped verifications, as long as the violation recurs. */
 function shrink(runner: SeededRunner, first: Occurrence): Occurrence {
   const kind = kindOf(first.violation);
-  let [best, plays, instructions] = [first, 0, 0];
+  let best = first;
+  let plays = 0;
+  let instructions = 0;
   const improve = (turns: readonly Turn[]): boolean => {
     if (plays++ >= MAX_SHRINK_PLAYS || instructions >= MAX_SHRINK_INSTRUCTIONS) return false;
     const playback = playTurns(runner, () => turns, kind);
@@ -140,13 +149,15 @@ function shrink(runner: SeededRunner, first: Occurrence): Occurrence {
 
 function describeTurns(turns: readonly Turn[]): string[] {
   return turns.map(
-    ({ step, skipsVerify }, index) => step.description + (skipsVerify && turns[index + 1] ? ', and at once' : ''),
+    ({ step, skipsVerify }, index) =>
+      step.description + (skipsVerify && turns[index + 1] ? ', and then immediately' : ''),
   );
 }
 
 /**
- * Adds to `known` each fault of a kind that it lacks, with its sequence. The first failure ends the exploration. Rounds
- * begin with noise in RAM, until a fault needs that: it is a warning, since nobody knows what the silicon's RAM holds.
+ * Adds each new kind of violation to `known`, with its sequence. The first failure ends the exploration. Rounds start
+ * with random RAM contents until a violation depends on them. Such a violation is only a warning, because the real
+ * chip's RAM contents at power-on are unknown.
  */
 export function explore(
   runner: FixtureRunner,
@@ -165,7 +176,7 @@ export function explore(
       playTurns(runnerWith(ramSeed), (fixture) => randomTurns(fixture, new Random(roundSeed)));
     const violationOf = (occurrence: Occurrence, ramSeed?: number): Violation => {
       const { violation, turns } = shrinks ? shrink(runnerWith(ramSeed), occurrence) : occurrence;
-      const start = ramSeed === undefined ? [] : [`power on with noise in RAM, as --ram-seed ${ramSeed} has it`];
+      const start = ramSeed === undefined ? [] : [`power on with noise in RAM, as --ram-seed ${ramSeed} sets it`];
       return { ...violation, sequence: { seed, round, steps: [...start, ...describeTurns(turns)] } };
     };
     const noisy = addsNoise ? play(roundSeed) : undefined;

@@ -1,4 +1,4 @@
-/** All that is under exploration at once: the bus, the device on it, and a hub's ports and embedded function. */
+/** The test fixture of the exploration: the bus, the device, a hub's ports and embedded function, and their models. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { bitmapBytes } from '../../../../descriptors/check.js';
 import { DIRECTION_IN } from '../../../../descriptors/setup.js';
@@ -7,22 +7,29 @@ import { functionBehind, GET_HUB_STATUS, type HubDriver } from '../harness/hub-d
 import { type Answer, locateByte } from '../harness/packet-host.js';
 import { REACTION_MS, DETECTION_MS } from '../harness/port-driver.js';
 import { locationAt } from '../harness/tracer.js';
-import type { TestCase } from '../harness/test-case.js';
+import type { Observation, TestCase } from '../harness/test-case.js';
 import { formatBytes } from '../harness/format.js';
 import { DeviceChecker } from './device-checker.js';
 import { PortChecker } from './port-checker.js';
 import * as model from './port-model.js';
 
-/** A device must be suspended after so long on an idle bus (7.1.7.4). */
+/** A device must suspend within this time on an idle bus (7.1.7.4). */
 export const SUSPEND_MS = 10;
 const LOCAL_POWER = 1;
 
 interface Suspension {
   readonly since: number;
-  /** The ports as they were then. */
+  /** The ports' states when the suspend began. */
   readonly before: readonly model.PortState[];
-  /** A device has signalled resume, which needs no leave of the hub's. */
+  /** Whether a device has signalled resume. The hub must forward that even if its own remote wake-up is disabled. */
   signalled: boolean;
+}
+
+/** The violation of a chip that has not suspended on an idle bus. */
+export function stillRunning({ tracer }: TestCase): Observation {
+  const expected = `the chip suspended within ${SUSPEND_MS} ms`;
+  const location = locationAt(tracer.now, 'where the CPU was');
+  return { expected, seen: 'it is running', location, ruleKey: { rule: 'suspend', subject: 'device' } };
 }
 
 export class Fixture {
@@ -31,12 +38,12 @@ export class Fixture {
   readonly hub: HubDriver | undefined;
   readonly ports: readonly PortChecker[] = [];
   readonly embedded: { readonly port: PortChecker; readonly device: DeviceChecker } | undefined;
-  /** wHubChange. */
+  /** The expected value of wHubChange. */
   hubChanges = 0;
   /** Undefined while the bus is awake. */
   suspension: Suspension | undefined;
 
-  /** Leaves the device configured. A hub's ports have power and are empty, and its function is configured too. */
+  /** Configures the device. For a hub, it also powers the empty ports and configures any embedded function. */
   constructor(driver: DeviceDriver, asHub: () => HubDriver) {
     this.test = driver.test;
     driver.toConfigured();
@@ -56,7 +63,7 @@ export class Fixture {
     this.ports = ports;
   }
 
-  /** Whether the hub's own requests are defined just now. */
+  /** Whether the device is a configured hub on an active bus, so that hub class requests are defined. */
   get hubIsActive(): boolean {
     return this.hub !== undefined && this.device.configuration !== undefined && !this.suspension;
   }
@@ -69,12 +76,12 @@ export class Fixture {
     return this.ports.find((port) => port.number === number)!;
   }
 
-  /** The port as it was when the bus fell idle, if that is idle. */
+  /** The port's state when the bus was suspended, or undefined if the bus is active. */
   beforeSuspension(port: PortChecker): model.PortState | undefined {
     return this.suspension?.before[this.ports.indexOf(port)];
   }
 
-  /** The ports whose power goes on and off with this one's. */
+  /** The ports that share a power switch with this port, including itself. */
   gangOf(port: PortChecker): PortChecker[] {
     const pin = port.pins?.powerPin ?? 'always';
     const shares = (other: PortChecker): boolean =>
@@ -82,15 +89,13 @@ export class Fixture {
     return this.ports.filter((other) => this.hub?.switching !== 'by port' || shares(other));
   }
 
-  /** Has `work` reset or configure the device, which turns a hub's ports off (11.5.1.1, 11.5.1.2). */
+  /** Runs `work`, which resets or configures the device. Either turns a hub's ports off (11.5.1.1, 11.5.1.2). */
   restart(work: () => void): void {
     for (const port of this.ports) {
       const { overCurrent } = port.state;
-      port.expect(
-        model.restart,
-        overCurrent ? DETECTION_MS : REACTION_MS,
-        () => overCurrent && port.pins?.setOverCurrent(false),
-      );
+      port.expect(model.restart, overCurrent ? DETECTION_MS : REACTION_MS, () => {
+        if (overCurrent) port.pins?.setOverCurrent(false);
+      });
       port.mayTrip = false;
     }
     this.hubChanges = 0;
@@ -99,7 +104,7 @@ export class Fixture {
     for (const port of this.ports) port.expect((state) => ({ ...state }), 0);
   }
 
-  /** `lastAct` comes between the last look and the silence. */
+  /** Verifies the ports, runs `beforeIdle`, and suspends the bus. */
   suspend(beforeIdle?: () => void): void {
     if (this.hubIsActive) this.verify();
     beforeIdle?.();
@@ -111,28 +116,25 @@ export class Fixture {
     return this.suspension !== undefined && this.test.bench.machine.bus.state !== 'suspended';
   }
 
-  /** Something has happened for which the hub must wake the bus. */
+  /** Waits for the remote wake-up that the event named by `expected` requires. */
   expectWake(expected: string, severity: 'fail' | 'warn'): void {
     const { test } = this;
     if (test.waitUntil(DETECTION_MS, () => this.isWoken)) return;
     test[severity]({ expected: `a remote wake-up for ${expected}`, seen: 'none', location: test.cause.location() });
   }
 
-  /** The bus has long been idle. A hub may first see a reset or resume through, and watch over-current for as long as it lasts. */
+  /**
+   * Checks that the chip has suspended. A hub may finish a reset or resume first, and stay awake during over-current.
+   */
   expectSleep(): void {
     const { test, hub, device, ports } = this;
     if (ports.some(({ state }) => state.overCurrent)) return;
     if (test.waitUntil(hub ? DETECTION_MS : 0, () => this.isWoken || test.chip.power.state === 'suspended')) return;
-    // A device with a supply of its own takes no more from the bus for being awake.
-    test[device.driver.isSelfPowered ? 'warn' : 'fail']({
-      expected: `the chip suspended within ${SUSPEND_MS} ms`,
-      seen: 'it is running',
-      location: locationAt(test.tracer.now, 'where the CPU was'),
-      ruleKey: { rule: 'suspend', subject: 'device' },
-    });
+    // A self-powered device draws no extra bus current by staying awake, so it only gets a warning.
+    test[device.driver.isSelfPowered ? 'warn' : 'fail'](stillRunning(test));
   }
 
-  /** If the chip has woken the bus, sees whether it had the right to. */
+  /** If the chip has woken the bus, checks that it was allowed to, and completes the resume. */
   verifyWakeup(): void {
     if (!this.isWoken) return;
     const { test, device, ports, suspension } = this;
@@ -142,7 +144,11 @@ export class Fixture {
     const passesOn = suspension!.signalled || functionMay || ports.some(({ state }) => state.phase === 'resuming');
     if (!passesOn && !(hasChange && device.mayWake !== false)) {
       const reason = device.mayWake === false ? 'the host has not allowed it' : 'nothing has changed';
-      test.fail({ expected: `no remote wake-up, since ${reason}`, seen: 'one', location: test.cause.location() });
+      test.fail({
+        expected: `no remote wake-up, since ${reason}`,
+        seen: 'a remote wake-up',
+        location: test.cause.location(),
+      });
     }
     this.finishBusResume();
   }
@@ -155,7 +161,7 @@ export class Fixture {
     this.ports.forEach((port, index) => port.finishBusResume(before[index]));
   }
 
-  /** Holds every port, and the status change endpoint, against the model. */
+  /** Checks every port, and the status change endpoint, against the model. */
   verify(): void {
     if (this.suspension) return;
     for (const port of this.ports) port[this.hubIsActive ? 'verify' : 'verifyWires']();
@@ -167,7 +173,7 @@ export class Fixture {
     }
   }
 
-  /** Lets all that is under way end, and looks at everything. */
+  /** Waits for every reset and resume to end, and then verifies everything. */
   finish(): void {
     if (this.suspension) this.finishBusResume();
     if (this.hubIsActive) for (const port of this.ports) port.awaitEnd();
@@ -175,10 +181,13 @@ export class Fixture {
     this.verifyDevice(this.device);
   }
 
-  /** Holds a device's state against the model. */
+  /** Checks a device's state against the model. */
   verifyDevice(device: DeviceChecker): void {
-    // A compound device has two that may be at address 0.
-    this.expectSilence(device, 'it has left that', [device.driver.host.address, ...(this.embedded ? [0] : [])]);
+    // In a compound device, the other of the hub and the function may legitimately answer at address 0.
+    this.expectSilence(device, 'that is not its address now', [
+      device.driver.host.address,
+      ...(this.embedded ? [0] : []),
+    ]);
     device.verify();
     if (device === this.device && this.hubIsActive) this.verifyHub();
   }
@@ -187,7 +196,7 @@ export class Fixture {
     const { driver } = this.device;
     const answer = driver.ask(GET_HUB_STATUS);
     const status = [answer.data[0] & LOCAL_POWER, 0, this.hubChanges, 0];
-    driver.expect(GET_HUB_STATUS, status, 'no over-current but by port, and the changes as they were', answer);
+    driver.expect(GET_HUB_STATUS, status, 'no hub-wide over-current, and the same change bits as before', answer);
   }
 
   private expectSilence({ driver, formerAddresses }: DeviceChecker, because: string, taken: readonly number[]): void {
@@ -216,7 +225,7 @@ export class Fixture {
     if (test.waitUntil(REACTION_MS, fits, 0)) return;
     const bitmap = Array.from({ length: size }, (_, index) => (wanted >> (8 * index)) & 0xff);
     test.fail({
-      expected: wanted ? `${formatBytes(bitmap)}, as the change bits are` : 'a NAK, since no change is pending',
+      expected: wanted ? `${formatBytes(bitmap)}, to match the change bits` : 'a NAK, since no change is pending',
       seen: answer ? formatBytes(answer.data) : 'a NAK',
       location: answer && wanted ? locateByte(answer, 0) : test.cause.location(),
     });

@@ -1,16 +1,17 @@
-/** How likely each step is on a port. The weights lead it on towards its rarer states. */
+/** The exploration's actions on a hub port, with weights that steer the port towards its rarer states. */
 import type { Random, Action, Step } from './action.js';
 import * as model from './port-model.js';
 import { PortSteps } from './port-steps.js';
 import type { Fixture } from './fixture.js';
 
-/** These only report, so to set or clear one does nothing, or is refused. */
+/** A request to set or clear one of these status bits must be refused or have no effect. */
 const READ_ONLY_FEATURES = ['PORT_CONNECTION', 'PORT_OVER_CURRENT', 'PORT_LOW_SPEED'] as const;
 
 type Weights = Partial<Record<model.Phase, number>>;
 
 function requestActions(number: number, first: Fixture): Action[] {
   const steps = new PortSteps(number);
+  /** `otherwise` is the weight in the phases that `weights` does not list. */
   const action = (category: string, weights: Weights, otherwise: number, draw: (random: Random) => Step): Action => ({
     category,
     weight: (fixture) => (fixture.hubIsActive ? (weights[fixture.port(number).state.phase] ?? otherwise) : 0),
@@ -29,7 +30,7 @@ function requestActions(number: number, first: Fixture): Action[] {
     action('feature write', { resetting: 0 }, 0.1, () => steps.writeFeature(false, 'PORT_RESET')),
     {
       ...suspend,
-      // A function that may wake its port can do so at any time, and the model would not know.
+      // A function with remote wake-up enabled can resume its port at any time, which the model cannot predict.
       weight: (fixture) =>
         fixture.embedded?.port.number === number && fixture.embedded.device.mayWake !== false
           ? 0
@@ -59,8 +60,8 @@ function eventActions(number: number, first: Fixture): Action[] {
     weight: (fixture) => weight(fixture.port(number).state, fixture),
     draw,
   });
-  // The hub cannot see a swap while it drives the lines, and on an idle bus the host cannot tell whether it still does.
-  // If a disconnect leaves a port enabled (Q15), a swap there leaves no trace in a chip that sleeps.
+  // No device is plugged in where the hub could not detect a swap. That is so during a bus suspend if the hub may still
+  // be driving a reset or resume, or if a disconnect leaves an enabled port enabled (Q15 in docs/chip.md).
   const isBlind = (fixture: Fixture): boolean => {
     const before = fixture.beforeSuspension(fixture.port(number)) ?? model.NEW_PORT;
     return model.isTimed(before) || (model.isEnabled(before) && fixture.test.chip.readings['unplug-keeps-enable']);
@@ -68,13 +69,20 @@ function eventActions(number: number, first: Fixture): Action[] {
   const actions = [
     action(
       'progress',
-      ({ device, phase }, fixture) =>
-        device || isBlind(fixture) ? 0 : phase === 'off' ? 1 : fixture.suspension ? 3 : 8,
+      ({ device, phase }, fixture) => {
+        if (device || isBlind(fixture)) return 0;
+        if (phase === 'off') return 1;
+        return fixture.suspension ? 3 : 8;
+      },
       (random) => steps.plug(random.pick(['low', 'full'] as const)),
     ),
     action(
       'unplug',
-      (state, { suspension }) => (!state.device ? 0 : model.isTimed(state) ? 3 : suspension ? 1.5 : 0.7),
+      (state, { suspension }) => {
+        if (!state.device) return 0;
+        if (model.isTimed(state)) return 3;
+        return suspension ? 1.5 : 0.7;
+      },
       () => steps.unplug(),
     ),
     action(
@@ -89,11 +97,11 @@ function eventActions(number: number, first: Fixture): Action[] {
     ),
     action(
       'wake',
-      ({ phase }, { suspension }) => (phase === 'suspended' ? 3 : phase === 'enabled' && suspension ? 3 : 0),
+      ({ phase }, { suspension }) => (phase === 'suspended' || (phase === 'enabled' && suspension) ? 3 : 0),
       (random) => steps.wake(random.pick([2, 5, 12])),
     ),
   ];
-  // Over-current that is sensed or cut for several ports together has its fixed rule alone.
+  // Ports that share a sensor or a power switch are tested only by the fixed `over-current` rule.
   const port = first.port(number);
   const { sensePin } = port.pins!;
   const sharesSensor = first.ports.some((other) => other !== port && other.pins?.sensePin === sensePin);
@@ -103,12 +111,10 @@ function eventActions(number: number, first: Fixture): Action[] {
     ...actions,
     action(
       'over-current',
-      (state, fixture) =>
-        state.phase === 'off' || fixture.port(number).mayTrip
-          ? 0
-          : model.isTimed(state) || fixture.suspension
-            ? 1.2
-            : 0.5,
+      (state, fixture) => {
+        if (state.phase === 'off' || fixture.port(number).mayTrip) return 0;
+        return model.isTimed(state) || fixture.suspension ? 1.2 : 0.5;
+      },
       () => steps.startOverCurrent(),
     ),
     action(
@@ -119,7 +125,7 @@ function eventActions(number: number, first: Fixture): Action[] {
   ];
 }
 
-/** `first` is any scene of this firmware, for what its ports are like. */
+/** `first` can be any fixture of this firmware. It is used only to learn how the ports are wired. */
 export function portActions(first: Fixture): Action[] {
   return first.ports.flatMap(({ number, pins }) => [
     ...requestActions(number, first),

@@ -1,4 +1,4 @@
-/** Holds one port against its model: by its status when the host looks, and by its wires all the time. */
+/** Checks one hub port against its model. The status is checked on demand, and the wires are watched continuously. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { lineJ, lineK } from '../../../../chip/line.js';
 import { PortFeature } from '../../../../descriptors/hub.js';
@@ -10,7 +10,7 @@ import type { Cause, Observation, TestCase } from '../harness/test-case.js';
 import * as model from './port-model.js';
 import { Bit, FEATURES, isTimed, type PortEvent, type PortState, statusOf } from './port-model.js';
 
-/** A request that comes later than this before the earliest end of a reset or resume might come after it. */
+/** A request sent this close to the earliest end of a reset or resume might arrive after that end. */
 const MARGIN_MS = 3;
 const LINE_NAMES = { SE0: 'SE0', 'D+': 'D+ high', 'D-': 'D- high' } as const;
 
@@ -18,17 +18,17 @@ type Mismatch = Pick<Observation, 'expected' | 'seen'>;
 
 export class PortChecker {
   state = model.NEW_PORT;
-  /** Over-current elsewhere may have taken its power. */
+  /** Whether over-current on another port may have cut this port's power. */
   mayTrip = false;
   /** Undefined for the port of an embedded function. */
   readonly pins: ReceptacleDriver | undefined;
   private readonly test: TestCase;
   private readonly lines: LineLog | undefined;
-  /** While the hub has something to catch up with: how long it may take, and what that was. */
+  /** Set while the hub may still be reacting to a stimulus: the time allowed, and the stimulus. */
   private pending: { readonly ms: number; readonly cause: Cause } | undefined;
-  /** The reset or resume under way. */
+  /** The reset or resume in progress. Its times are in cycles. */
   private timed = { began: 0, askedAt: 0, endsBy: 0, cause: undefined as Cause | undefined, checksSignal: false };
-  /** The first thing wrong on the wires since the last look. */
+  /** The first violation on the wires since the last verification. */
   private glitch: Observation | undefined;
 
   constructor(
@@ -49,7 +49,7 @@ export class PortChecker {
     return this.driver.number;
   }
 
-  /** Makes sure what state the port is in, before something is done to it. */
+  /** Brings the port to a known state, so that the effect of the next step is predictable. */
   settle(): void {
     if (this.pending || this.mayTrip) this.verify();
     const minMs = this.state.phase === 'resetting' ? RESET_MS.min : RESUME_MS;
@@ -65,7 +65,7 @@ export class PortChecker {
     }
   }
 
-  /** Has the model follow what `work` does. The hub then has `ms` to catch up. */
+  /** Applies `event` to the model, and runs `work` to cause the same event in the hub. The hub has `ms` to react. */
   expect(event: PortEvent, ms: number, work: () => void = () => {}): void {
     const { test, state: before } = this;
     this.state = event(before);
@@ -82,12 +82,12 @@ export class PortChecker {
       this.timed = { began, askedAt: began, endsBy: now + DETECTION_MS * CYCLES_PER_MS, cause, checksSignal: true };
   }
 
-  /** A hub may start its reset afresh when it is asked again. */
+  /** A hub may restart its reset timer when the host requests the reset again. */
   noteRepeatedReset(): void {
     this.timed.askedAt = this.test.now;
   }
 
-  /** The bus wakes. Its resume may have merged with the port's, whose length is then not the hub's doing. */
+  /** The bus's resume may have merged with the port's own, so the length of the port's resume is not checked. */
   finishBusResume(before: PortState): void {
     this.state = model.finishBusResume(before)(this.state);
     this.timed.endsBy = this.test.now + DETECTION_MS * CYCLES_PER_MS;
@@ -106,14 +106,13 @@ export class PortChecker {
     test.cause = outer;
   }
 
-  /** All that can be seen of the port while the hub is not configured. */
+  /** Checks the port's power and data lines, which is all that can be checked while the hub is not configured. */
   verifyWires(): void {
     const { test } = this;
     this.raiseGlitch();
-    let wrong: Mismatch | undefined;
-    if (!test.waitUntil(REACTION_MS, () => !(wrong = this.wrongOnWires()))) {
-      test.fail({ ...wrong!, when: `after ${test.cause.description}`, location: this.pins!.lastWrite() });
-    }
+    test.waitUntil(REACTION_MS, () => !this.wrongOnWires());
+    const wrong = this.wrongOnWires();
+    if (wrong) test.fail({ ...wrong, when: `after ${test.cause.description}`, location: this.pins!.lastWrite() });
     this.pending = undefined;
   }
 
@@ -198,14 +197,14 @@ export class PortChecker {
     return carries && lowSpeed !== isLow ? wrong(`${state.device}-speed traffic`, 'the other speed') : undefined;
   }
 
-  /** Nothing may happen, however briefly, on a port that nobody has touched. */
+  /** Records any wrong state of the wires, however brief, on a port that has no stimulus pending. */
   private watch(): void {
     const wrong = this.pending || this.mayTrip || this.glitch ? undefined : this.wrongOnWires();
     if (!wrong) return;
     this.glitch = {
       ...wrong,
       when: this.test.activity,
-      location: locationAt(this.test.tracer.now, 'the code that did it'),
+      location: locationAt(this.test.tracer.now, 'the code that changed the port'),
     };
   }
 

@@ -1,6 +1,6 @@
 /**
- * What USB 1.1 says of a hub's port (11.5 and 11.16.2.6): its states, what moves it between them, and what its status
- * then is. A status is wPortChange above wPortStatus, so that each bit's number is that of its feature.
+ * A model of a hub port (USB 1.1, 11.5 and 11.16.2.6): its states, its transitions and the status in each state. A
+ * status has wPortChange in its high 16 bits and wPortStatus in its low 16, so a bit's number is its feature selector.
  */
 import { PortFeature, type PortFeatureName } from '../../../../descriptors/hub.js';
 
@@ -23,18 +23,18 @@ const STATUS_OF_PHASE = {
   resuming: Bit.PORT_POWER | Bit.PORT_CONNECTION | Bit.PORT_ENABLE | Bit.PORT_SUSPEND,
 };
 export type Phase = keyof typeof STATUS_OF_PHASE;
-/** The phases that end by themselves, and the change that says so. */
+/** The timed phases, which end by themselves, and the change bit that reports the end of each. */
 const ENDS: Partial<Record<Phase, number>> = { resetting: Bit.C_PORT_RESET, resuming: Bit.C_PORT_SUSPEND };
 
 export interface PortState {
   readonly phase: Phase;
-  /** What is plugged in, with or without power. */
+  /** The speed of the device that is plugged in, whether or not the port has power. */
   readonly device: 'low' | 'full' | undefined;
   readonly overCurrent: boolean;
   readonly changes: number;
-  /** The change bits that may be either. */
+  /** The change bits that may have either value. */
   readonly dontCare: number;
-  /** Those that draw only a warning if they are wrong. */
+  /** The change bits for which a wrong value is only a warning. */
   readonly warnOnly: number;
 }
 
@@ -55,7 +55,7 @@ export const isEnabled = ({ phase }: PortState): boolean => (STATUS_OF_PHASE[pha
 export const mayHaveChange = (port: PortState): boolean =>
   (port.changes | port.dontCare | port.warnOnly) !== 0 || isTimed(port);
 
-/** The status, and which of its bits are open or lax. The speed means something only while the port is enabled. */
+/** The expected status, and the masks of its uncertain bits. The speed bit is defined only on an enabled port. */
 export function statusOf(port: PortState): { bits: number; dontCare: number; warnOnly: number } {
   const speed = isEnabled(port) && port.device === 'low' ? Bit.PORT_LOW_SPEED : 0;
   return {
@@ -83,14 +83,14 @@ const tolerate = (port: PortState, bits: number): PortState => ({
   ...port,
   warnOnly: port.warnOnly | (bits & ~port.changes),
 });
-/** A reset or a resume that is cut short may or may not count as over. */
+/** Changes the phase. If that interrupts a reset or resume, the hub may or may not report its completion. */
 const enter = (port: PortState, phase: Phase): PortState => ({ ...allow(port, ENDS[port.phase] ?? 0), phase });
 
-// What the host asks for. An event that means nothing in a state gives that very state back.
+// Requests from the host. A request that has no effect returns the same state object, which callers test for.
 
 export const power: PortEvent = (port) => {
   if (port.phase !== 'off') return port;
-  // The hub may refuse, or try and trip again.
+  // The hub may refuse, or switch the power on and detect the over-current again.
   if (port.overCurrent) return allow(port, Bit.C_PORT_OVER_CURRENT);
   return port.device ? raise(enter(port, 'disabled'), Bit.C_PORT_CONNECTION) : enter(port, 'empty');
 };
@@ -108,18 +108,18 @@ export const disable: PortEvent = (port) =>
 
 export const suspend: PortEvent = (port) => (port.phase === 'enabled' ? enter(port, 'suspended') : port);
 
-/** By the host or by the device. */
+/** Either the host or the device can start a resume. */
 export const resume: PortEvent = (port) => (port.phase === 'suspended' ? enter(port, 'resuming') : port);
 
 export function acknowledge(change: Change): PortEvent {
   return (port) => setChanges(port, Bit[change], 0);
 }
 
-/** SET_CONFIGURATION or a reset of the hub. Any over-current ends with it, which the hub may report. */
+/** SET_CONFIGURATION or a reset of the hub. The fixture also ends any over-current then, which the hub may report. */
 export const restart: PortEvent = ({ device, overCurrent }) =>
   allow({ ...NEW_PORT, device }, overCurrent ? Bit.C_PORT_OVER_CURRENT : 0);
 
-// What happens by itself
+// Events that do not come from the host.
 
 export const finish: PortEvent = (port) => raise({ ...port, phase: 'enabled' }, ENDS[port.phase] ?? 0);
 
@@ -131,7 +131,7 @@ export function plug(device: 'low' | 'full'): PortEvent {
 export const unplug: PortEvent = (port) => {
   const left = { ...port, device: undefined };
   if (port.phase === 'off') return left;
-  // C_PORT_ENABLE is for errors, but hosts take it along with a disconnect.
+  // C_PORT_ENABLE is meant for port errors, but hosts tolerate it together with a disconnect.
   const noted = isEnabled(port) || isTimed(port) ? tolerate(left, Bit.C_PORT_ENABLE) : left;
   return raise(enter(noted, 'empty'), Bit.C_PORT_CONNECTION);
 };
@@ -139,14 +139,14 @@ export const unplug: PortEvent = (port) => {
 export const babble: PortEvent = (port) =>
   port.phase === 'enabled' ? raise(enter(port, 'disabled'), Bit.C_PORT_ENABLE) : { ...port };
 
-/** Over-current on one port may take the power of others, which then say so (11.13.5). */
+/** Over-current on one port may cut the power of other ports, which then report a change too (11.13.5). */
 export const trip: PortEvent = (port) => raise(unpower(port), Bit.C_PORT_OVER_CURRENT);
 export const startOverCurrent: PortEvent = (port) => ({ ...trip(port), overCurrent: true });
 export const endOverCurrent: PortEvent = (port) => ({ ...raise(port, Bit.C_PORT_OVER_CURRENT), overCurrent: false });
 
 /**
- * The bus wakes, and the port was so `before` it slept. This chip cannot see a device come and go while it sleeps. To
- * miss a swap on a disabled port does little harm, since the host resets whatever is there before it uses it.
+ * The bus resumes. `before` is the port's state when the bus was suspended. The suspended chip cannot see a device come
+ * and go. Missing a swap on a disabled port is only a warning, because the host resets a device before using it.
  */
 export function finishBusResume(before: PortState): PortEvent {
   return (port) => {

@@ -1,9 +1,8 @@
-/** What the host, and a device, can do to one port. */
-import { Io } from '../../../../chip/io.js';
+/** The steps that the host or a device can perform on one hub port. Each step also updates the port's model. */
 import { clearPortFeature, PortFeature, type PortFeatureName, setPortFeature } from '../../../../descriptors/hub.js';
 import { describeRequest } from '../../../../descriptors/print.js';
 import { DIRECTION_IN, Kind, Recipient, request, type Setup } from '../../../../descriptors/setup.js';
-import { REACTION_MS, BABBLE_MS, DETECTION_MS } from '../harness/port-driver.js';
+import { REACTION_MS, BABBLE_MS, DETECTION_MS, PIN_REGISTERS } from '../harness/port-driver.js';
 import { MIN_IDLE_BEFORE_WAKE_MS } from '../harness/signals.js';
 import type { Step } from './action.js';
 import type { PortChecker } from './port-checker.js';
@@ -11,33 +10,36 @@ import * as model from './port-model.js';
 import { type Fixture, SUSPEND_MS } from './fixture.js';
 
 const GET_BUS_STATE = 2;
-/** The bits of its answer. */
+/** The answer to GetBusState for an idle device of each speed. */
 const LINES = { low: 0b01, full: 0b10 } as const;
 
 function featureRequest(on: boolean, number: number, feature: PortFeatureName): Setup {
   return (on ? setPortFeature : clearPortFeature)(number, PortFeature[feature]);
 }
 
-/** Makes a request, which the hub should not refuse even if it means nothing in the port's state. */
+/** Makes a port request. The hub should accept it even if it has no effect in the port's current state. */
 function ask(fixture: Fixture, port: PortChecker, setup: Setup, event: model.PortEvent, ms: number): void {
   const { driver } = fixture.device;
   const before = port.state;
-  const isIdle = event(before).phase === before.phase && setup.wValue < PortFeature.C_PORT_CONNECTION;
+  const hasNoEffect = event(before).phase === before.phase && setup.wValue < PortFeature.C_PORT_CONNECTION;
   port.expect(event, ms, () => {
-    if (!isIdle) return void driver.ask(setup);
-    const { stalled, location } = driver.host.control(setup);
+    const { stalled, location } = hasNoEffect ? driver.host.control(setup) : driver.ask(setup);
     if (stalled)
-      fixture.test.warn({ expected: 'a request that means nothing just now to succeed', seen: 'a stall', location });
+      fixture.test.warn({
+        expected: 'success for a request that has no effect in this state',
+        seen: 'a stall',
+        location,
+      });
   });
   const { phase } = port.state;
   if (port === fixture.embedded?.port && (phase === 'off' || phase === 'resetting')) fixture.embedded.device.reset();
 }
 
-/** The steps for the port with this number. */
+/** Builds the steps for the port with this number. */
 export class PortSteps {
   constructor(private readonly number: number) {}
 
-  /** The ports of a gang get it together, since USB 1.1 says little of the time between. */
+  /** Ganged ports are all switched in one step, because USB 1.1 says little about a partly switched gang. */
   power(on: boolean): Step {
     return {
       description: describeRequest(featureRequest(on, this.number, 'PORT_POWER')),
@@ -70,7 +72,7 @@ export class PortSteps {
       test.waitUntil(DETECTION_MS, () => !port.driver.status().bits.includes('PORT_RESET'), 2);
       const { bits } = port.driver.status();
       if (!bits.includes('PORT_ENABLE')) return;
-      // A host does this only when it has given a reset up, and then resets the port again before it uses it.
+      // This is only a warning: a host does this only after abandoning a reset, and resets the port again before use.
       test.warn({
         when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
         expected: 'a port that is disabled during its reset to stay disabled',
@@ -92,7 +94,7 @@ export class PortSteps {
     );
   }
 
-  /** Unless it `waits`, it leaves a port alone whose reset or resume is under way. */
+  /** Clears every change bit. If `waits` is false, a port in the middle of a reset or resume is skipped. */
   acknowledgeAll(waits = true): Step {
     return {
       description: `clear each change of port ${this.number}`,
@@ -115,7 +117,7 @@ export class PortSteps {
   getBusState(): Step {
     const setup = request(DIRECTION_IN | Kind.Class | Recipient.Other, GET_BUS_STATE, 0, this.number, 1);
     return this.step(`GetBusState, port ${this.number}`, ({ device: { driver }, test }, port) => {
-      // It tells of the end of the last frame.
+      // The answer is sampled at the end of the previous frame, so let a whole frame pass.
       test.wait(2);
       const { state } = port;
       const answer = driver.host.control(setup);
@@ -127,7 +129,7 @@ export class PortSteps {
   plug(speed: 'low' | 'full'): Step {
     return this.step(`plug a ${speed}-speed device into port ${this.number}`, (fixture, port) => {
       const { test } = fixture;
-      // No hand is so quick that firmware which is awake could miss the empty port.
+      // A person cannot swap devices so fast that running firmware misses the empty port, so give it time.
       if (fixture.beforeSuspension(port)?.device) {
         test.waitUntil(DETECTION_MS, () => test.chip.power.asleep || fixture.isWoken);
         fixture.verifyWakeup();
@@ -143,7 +145,7 @@ export class PortSteps {
     });
   }
 
-  /** Only on a suspended bus, where the chip may sleep through it. */
+  /** Replaces the device. This is used only on a suspended bus, where the chip may miss the change. */
   swap(speed: 'low' | 'full'): Step {
     return {
       description: `swap the device on port ${this.number} for a ${speed}-speed one`,
@@ -162,7 +164,9 @@ export class PortSteps {
     });
   }
 
-  /** On a suspended bus, the device first lets that be idle for `idleMs`. */
+  /**
+   * The device signals resume for `ms`. On a suspended bus, it first waits until the bus has been idle for `idleMs`.
+   */
   wake(ms: number, idleMs = MIN_IDLE_BEFORE_WAKE_MS): Step {
     return this.step(`the device on port ${this.number} signals resume for ${ms} ms`, (fixture, port) => {
       const { test } = fixture;
@@ -173,8 +177,8 @@ export class PortSteps {
       port.expect(event, REACTION_MS, () => port.pins!.driveK(ms, 'a remote wake-up'));
       if (!fixture.suspension) return;
       fixture.suspension.signalled = true;
-      // Asleep, the chip passes it on by itself. Awake on an idle bus it does not, but that is seldom for long.
-      fixture.expectWake("a device's own", asleep ? 'fail' : 'warn');
+      // A suspended chip forwards the resume in hardware. A chip that is still running does not, but that is brief.
+      fixture.expectWake("a device's resume signal", asleep ? 'fail' : 'warn');
       if (!fixture.isWoken) fixture.finishBusResume();
     });
   }
@@ -189,7 +193,7 @@ export class PortSteps {
       this.change(fixture, port, model.startOverCurrent, 'over-current', () => pins.setOverCurrent(true));
       if (fixture.hubIsActive) return port.verify();
       if (test.waitUntil(DETECTION_MS, () => !pins.hasPower) || pins.powerPin === 'always') return;
-      const location = test.lastWrite([Io.PORT0_DATA, Io.PORT1_DATA], 'the last write to the pins');
+      const location = test.lastWrite(PIN_REGISTERS, 'the last write to the pins');
       test.fail({ expected: 'over-current to cut the power, though the bus is suspended', seen: 'power', location });
     });
   }
@@ -197,15 +201,15 @@ export class PortSteps {
   endOverCurrent(): Step {
     return this.step(`the over-current on port ${this.number} ends`, (fixture, port) => {
       port.expect(model.endOverCurrent, DETECTION_MS, () => port.pins!.setOverCurrent(false));
-      // The port is off, so nothing is lost if the host hears of this only when it wakes.
+      // The port is off, so nothing is lost if the host learns of this only after it resumes the bus.
       if (fixture.suspension && fixture.device.mayWake) fixture.expectWake('the end of over-current', 'warn');
     });
   }
 
-  /** Something happens that is news if the port has power. */
+  /** Causes an event that, on a powered port, must wake a suspended bus if remote wake-up is enabled. */
   private change(fixture: Fixture, port: PortChecker, event: model.PortEvent, name: string, work: () => void): void {
     const isDue = fixture.suspension && fixture.device.mayWake && port.state.phase !== 'off';
-    // Until then the hub may be awake, and take it for a change that the host left unread.
+    // Before SUSPEND_MS the hub may still be running, and treat the event as a change that the host has not yet read.
     const severity = fixture.idleMs >= SUSPEND_MS && !model.isTimed(port.state) ? 'fail' : 'warn';
     port.expect(event, DETECTION_MS, work);
     if (isDue) fixture.expectWake(name, severity);

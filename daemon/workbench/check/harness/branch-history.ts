@@ -1,19 +1,19 @@
 /**
- * How the CPU came to where it is, as a reader of the source would tell it: the long jumps and the calls since the
- * present interrupt began, without the insides of calls that have returned.
+ * Records how the CPU reached its current instruction: the long jumps and the calls since the current interrupt began.
+ * Branches inside calls that have returned are dropped.
  */
 import type { Branch } from '../../../../chip/cpu.js';
 import { RAM_SIZE } from '../../../../chip/ram.js';
 
-/** A shorter jump is a test or a loop within one routine. */
+/** Shorter jumps are not recorded, because they are conditions or loops within one routine. */
 const MIN_JUMP_BYTES = 13;
-/** Code that always jumps on within so many bytes of where it was entered has decided nothing. */
+/** An unconditional jump this close to the previous branch's target only forwards control, and decides nothing. */
 const TRAMPOLINE_BYTES = 4;
 const RECENT_BRANCHES = 8;
 const MAX_BRANCHES = 1024;
 
 export interface TracedBranch extends Branch {
-  /** A call that has come back. */
+  /** Set for a call that has returned. */
   readonly returned?: boolean;
   readonly conditional?: boolean;
 }
@@ -22,9 +22,9 @@ export class BranchHistory {
   /** The interrupt being served, or 0. */
   source = 0;
   private readonly branches: TracedBranch[] = [];
-  /** Where the present interrupt's leaps begin. */
+  /** The index of the current interrupt's first branch. */
   private floor = 0;
-  /** What to go back to when the frame at each address of the program stack is popped. */
+  /** For each address of the program stack, the state to restore when the frame there is popped. */
   private readonly frames = new Array<{ length: number; floor: number; source: number; isCall: boolean } | undefined>(
     RAM_SIZE,
   );
@@ -33,7 +33,7 @@ export class BranchHistory {
     return this.branches.slice(Math.max(this.floor, this.branches.length - RECENT_BRANCHES));
   }
 
-  /** Returns whether the jump counts. */
+  /** Returns whether the jump was long enough to be recorded. */
   jump(from: number, to: number, conditional: boolean): boolean {
     if (Math.abs(to - from) < MIN_JUMP_BYTES) return false;
     this.add({ from, to, conditional });
@@ -58,13 +58,15 @@ export class BranchHistory {
     this.floor = frame.floor;
     this.source = frame.source;
     if (!frame.isCall) return;
-    // A new leap, since earlier moments share the old one.
+    // Replace the entry and do not modify it, because earlier trace points share it.
     const { from, to } = this.branches.pop()!;
     this.branches.push({ from, to, returned: true });
   }
 
   clear(): void {
-    this.branches.length = this.floor = this.source = 0;
+    this.branches.length = 0;
+    this.floor = 0;
+    this.source = 0;
     this.frames.fill(undefined);
   }
 
@@ -75,8 +77,8 @@ export class BranchHistory {
 }
 
 /**
- * Where it was settled that the CPU would come to the end of these leaps. Many requests end in one routine that stalls
- * or acknowledges, so the jump to it says more than the routine does.
+ * The last branch that made a decision. Many requests end in one shared routine that stalls or acknowledges, so the
+ * jump to that routine is more informative than the routine itself.
  */
 export function decidingBranch(branches: readonly TracedBranch[]): TracedBranch | undefined {
   const open = branches.filter(({ returned }) => !returned);

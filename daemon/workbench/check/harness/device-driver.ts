@@ -1,6 +1,6 @@
 /**
- * A host's dealings with the device on trial: it brings it to each state, and holds its answers against the rules. It
- * cannot use the machine's enumeration, which forgives what Linux forgives: here each step is a rule of its own.
+ * The host-side driver of the device under test. It moves the device through the USB states and checks its answers. The
+ * machine's own enumeration is not used: that tolerates whatever Linux tolerates, while here each step is a rule.
  */
 import { checkConfiguration, checkDevice, type Flaw } from '../../../../descriptors/check.js';
 import { HUB_CLASS } from '../../../../descriptors/hub.js';
@@ -34,7 +34,9 @@ import { formatBytes } from './format.js';
 const ADDRESSES = { device: 0x55, function: 0x2a } as const;
 
 export const GET_CONFIGURATION = request(DIRECTION_IN, Request.GET_CONFIGURATION, 0, 0, 1);
-/** The one request that is sure to be answered in every state, and in one packet. */
+/**
+ * Every device must answer this request in every state, and in one packet. Tests use it to see if a device responds.
+ */
 export const PROBE_REQUEST = getDescriptor(DescriptorType.DEVICE, 0, CONTROL_PACKET_BYTES);
 
 export function getStatus(recipient: number = Recipient.Device, index = 0): Setup {
@@ -43,6 +45,10 @@ export function getStatus(recipient: number = Recipient.Device, index = 0): Setu
 
 export function feature(on: boolean, recipient: number, selector: number, index = 0): Setup {
   return request(recipient, on ? Request.SET_FEATURE : Request.CLEAR_FEATURE, selector, index);
+}
+
+export function remoteWakeup(on: boolean): Setup {
+  return feature(on, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP);
 }
 
 export function halt(on: boolean, endpoint: number): Setup {
@@ -57,24 +63,25 @@ export function setInterface(number: number, setting: number): Setup {
   return request(Recipient.Interface, Request.SET_INTERFACE, setting, number);
 }
 
-/** Whether an endpoint has a halt and a toggle. */
+/** Whether an endpoint has a data toggle and a halt feature. */
 export function hasToggle({ type }: EndpointDescriptor): boolean {
   return type === 'bulk' || type === 'interrupt';
 }
 
-/** A descriptor, and how to ask for it. */
+/** A descriptor's bytes, and the request that reads it with a given wLength. */
 export interface Sample {
   readonly bytes: Uint8Array;
   readonly request: (length: number) => Setup;
 }
 
-/** What lies between the host and the device: the bus itself, or the hub's port of an embedded function. */
+/** Controls the device's upstream link: the bus itself or, for an embedded function, its hub port. */
 export interface Upstream {
   reset(): void;
   suspend(): void;
   resume(): void;
 }
 
+/** A parsed descriptor, and the answer that it came in. */
 export interface Described<T> {
   readonly answer: Answer;
   readonly fields: T;
@@ -82,7 +89,7 @@ export interface Described<T> {
 
 export class DeviceDriver {
   readonly host: PacketHost;
-  /** The address that it gives the device. */
+  /** The address that this driver assigns to the device. */
   readonly address: number;
   private device: Described<DeviceDescriptor> | undefined;
   private all: Described<Configuration>[] | undefined;
@@ -115,7 +122,7 @@ export class DeviceDriver {
     this.precondition('default-state', () => this.ask(PROBE_REQUEST));
   }
 
-  /** Also reads the descriptors. */
+  /** Resets the device, assigns its address and reads its device descriptor. */
   toAddress(): void {
     this.toDefault();
     this.precondition('set-address', () => {
@@ -135,13 +142,18 @@ export class DeviceDriver {
     this.precondition('set-configuration', () => this.ask(setConfiguration(bConfigurationValue)));
   }
 
+  allowWakeup(on: boolean): void {
+    this.precondition('remote-wakeup', () => this.ask(remoteWakeup(on)));
+  }
+
   get describedDevice(): Described<DeviceDescriptor> {
     const read = (): Answer => this.ask(getDescriptor(DescriptorType.DEVICE, 0, DEVICE_BYTES));
-    return (this.device ??= this.precondition('device-descriptor', () => {
+    this.device ??= this.precondition('device-descriptor', () => {
       const device = this.parse(read(), parseDevice, checkDevice);
       if (device.fields.bNumConfigurations === 0) this.failDescriptor(device.answer, checkDevice(device.answer.data));
       return device;
-    }));
+    });
+    return this.device;
   }
 
   get descriptor(): DeviceDescriptor {
@@ -151,18 +163,19 @@ export class DeviceDriver {
   get configurations(): readonly Described<Configuration>[] {
     const { bNumConfigurations, bcdUSB } = this.descriptor;
     const check = (bytes: Uint8Array): Flaw[] => checkConfiguration(bytes, bcdUSB);
-    return (this.all ??= this.precondition('configuration-descriptor', () =>
+    this.all ??= this.precondition('configuration-descriptor', () =>
       Array.from({ length: Math.min(bNumConfigurations, MAX_CONFIGURATIONS) }, (_, index) =>
         this.parse(this.read(DescriptorType.CONFIGURATION, index), parseIntactConfiguration, check),
       ),
-    ));
+    );
+    return this.all;
   }
 
   get configuration(): Configuration {
     return this.configurations[0].fields;
   }
 
-  /** Those of the first configuration's default settings. Of two with one address, the first counts. */
+  /** The endpoints of the first configuration's default settings. If two share an address, only the first is listed. */
   get endpoints(): EndpointDescriptor[] {
     const settings = this.configuration.interfaces.filter(({ bAlternateSetting }) => bAlternateSetting === 0);
     const all = settings.flatMap(({ endpoints }) => endpoints);
@@ -181,7 +194,7 @@ export class DeviceDriver {
     return (this.configuration.bmAttributes & Attribute.REMOTE_WAKEUP) !== 0;
   }
 
-  /** The first that its strings come in. */
+  /** The first language ID in string descriptor 0. */
   get language(): number {
     const { data } = this.read(DescriptorType.STRING, 0);
     return data[2] | (data[3] << 8);
@@ -197,7 +210,7 @@ export class DeviceDriver {
     return [...new Set([iProduct, iManufacturer, iSerialNumber, ...others])].filter((index) => index !== 0);
   }
 
-  /** Every descriptor that the device has. */
+  /** The device descriptor, every configuration, and every string that they name. */
   get samples(): Sample[] {
     const { DEVICE, CONFIGURATION, STRING } = DescriptorType;
     const sample = (bytes: Uint8Array, type: number, index: number, language = 0): Sample => ({
@@ -215,7 +228,7 @@ export class DeviceDriver {
     ];
   }
 
-  /** Reads a descriptor's first packet and then just its length, which asks the least of firmware. */
+  /** Reads a descriptor's first packet and then its exact length, which is the easiest case for firmware. */
   read(type: number, index: number, language = 0): Answer {
     const first = this.ask(getDescriptor(type, index, CONTROL_PACKET_BYTES, language));
     const { data } = first;
@@ -223,7 +236,7 @@ export class DeviceDriver {
     return length > data.length ? this.ask(getDescriptor(type, index, length, language)) : first;
   }
 
-  /** A request that must succeed. */
+  /** Makes a request, and fails the test if it is stalled. */
   ask(setup: Setup): Answer {
     const answer = this.host.control(setup);
     if (!answer.stalled) return answer;
@@ -231,7 +244,7 @@ export class DeviceDriver {
     return this.test.fail({ expected: setup.wLength ? 'the data' : 'success', seen, location: answer.location });
   }
 
-  /** A request that must be answered with these bytes. */
+  /** Makes a request, unless `answer` is given, and fails the test unless the answer is exactly `bytes`. */
   expect(setup: Setup, bytes: ArrayLike<number>, meaning: string, answer = this.ask(setup)): void {
     const { data } = answer;
     const wrong = data.findIndex((byte, offset) => offset < bytes.length && byte !== bytes[offset]);
@@ -247,19 +260,16 @@ export class DeviceDriver {
     });
   }
 
-  /** A request that must be stalled. */
+  /** Makes a request, and records a violation unless it is stalled. */
   expectStall(setup: Setup, because: string, severity: 'softFail' | 'warn' = 'softFail'): void {
     const { stalled, data, location } = this.host.control(setup);
     if (stalled) return;
-    this.test[severity]({
-      expected: `a stall, since ${because}`,
-      seen: setup.wLength ? formatBytes(data) : 'success',
-      location,
-    });
+    const seen = setup.wLength ? formatBytes(data) : 'success';
+    this.test[severity]({ expected: `a stall, since ${because}`, seen, location });
   }
 
   /** Fails unless the device has stopped answering at an address within `ms`. */
-  expectSilence(address: number, ms = 0, because = 'it has left that'): void {
+  expectSilence(address: number, ms = 0, because = 'that is not its address now'): void {
     const { host, test } = this;
     if (test.waitUntil(ms, () => !host.answersAt(address, PROBE_REQUEST))) return;
     const expected = `no answer from the ${this.subject} at address ${address}, since ${because}`;
@@ -271,20 +281,17 @@ export class DeviceDriver {
     });
   }
 
-  /** Reports what is wrong with a descriptor. */
+  /** Records each flaw of a descriptor: a minor one as a warning, and any other as a failure. */
   report(answer: Answer, flaws: readonly Flaw[], when = answer.asked): void {
     for (const { offset, expected, seen, minor } of flaws) {
       this.test[minor ? 'warn' : 'softFail']({ when, expected, seen, location: locateByte(answer, offset) });
     }
   }
 
-  /** Fails on a descriptor of which nothing can be made. */
+  /** Ends the test because a descriptor is unusable. */
   failDescriptor(answer: Answer, flaws: readonly Flaw[], message = ''): never {
-    const {
-      offset = 0,
-      expected = 'a descriptor that a host can read',
-      seen = message,
-    } = flaws.find(({ minor }) => !minor) ?? {};
+    const fallback = { offset: 0, expected: 'a descriptor that a host can read', seen: message };
+    const { offset, expected, seen } = flaws.find(({ minor }) => !minor) ?? fallback;
     return this.test.fail({ expected, seen, location: locateByte(answer, offset) });
   }
 
@@ -302,13 +309,17 @@ export class DeviceDriver {
   }
 }
 
-/** The driver of the device on the upstream port, once a host has let its connection settle (7.1.7.1). */
+/** Waits out the host's debounce interval (7.1.7.1), and returns a driver for the device on the upstream port. */
 export function driveDevice(test: TestCase): DeviceDriver {
   const { bench } = test;
   test.wait(100);
+  const signal = (description: string, send: () => void) => (): void => {
+    test.noteEvent(description);
+    send();
+  };
   return new DeviceDriver(test, 'device', {
-    reset: () => (test.noteEvent('a bus reset'), bench.busReset()),
-    suspend: () => (test.noteEvent('a suspend of the bus'), bench.suspend()),
-    resume: () => (test.noteEvent('a suspend and resume of the bus'), bench.resume()),
+    reset: signal('a bus reset', () => bench.busReset()),
+    suspend: signal('a suspend of the bus', () => bench.suspend()),
+    resume: signal('a suspend and resume of the bus', () => bench.resume()),
   });
 }

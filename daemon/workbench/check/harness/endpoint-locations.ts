@@ -1,4 +1,4 @@
-/** Which code made an endpoint answer as it does. `index` says which of the chip's five it is. */
+/** Finds the code responsible for an endpoint's response. `index` selects one of the chip's five endpoints. */
 import type { Packet } from '../../../../chip/endpoint.js';
 import { Interrupt } from '../../../../chip/interrupts.js';
 import { Io } from '../../../../chip/io.js';
@@ -9,6 +9,7 @@ import { decidingBranch } from './branch-history.js';
 import { type CodeLocation, locationAt } from './tracer.js';
 import type { TestCase } from './test-case.js';
 
+/** The code that last set the endpoint's mode or, for a control endpoint, the jump that led to that code. */
 export function locateResponse({ tracer, cause }: TestCase, index: number, isControl: boolean): CodeLocation {
   const write = tracer.writes.get(COUNT_REGISTERS[index] + 1);
   if (!write) return cause.location();
@@ -17,10 +18,11 @@ export function locateResponse({ tracer, cause }: TestCase, index: number, isCon
   return { address: branch.from, clue: 'the jump that led to this answer', branches: write.branches };
 }
 
-/** Why a control endpoint was left NAKing. */
+/** The code that left a control endpoint NAKing a request that began at cycle `since`. */
 export function locateNak({ tracer, chip }: TestCase, index: number, since: number): CodeLocation {
   const write = tracer.writes.get(COUNT_REGISTERS[index] + 1);
-  if (write?.exit && write.cycle >= since) return locationAt(write.exit, 'where the request was left');
+  if (write?.exit && write.cycle >= since)
+    return locationAt(write.exit, 'where the code returned without answering the request');
   const enable = tracer.writes.get(Io.ENDPOINT_INTERRUPT_ENABLE);
   if (enable && !chip.interrupts.isEnabled(Interrupt.ENDPOINT_A0 + index)) {
     return locationAt(enable, "the write that left the endpoint's interrupt off");
@@ -28,7 +30,7 @@ export function locateNak({ tracer, chip }: TestCase, index: number, since: numb
   return locationAt(tracer.now, 'where the CPU was');
 }
 
-/** For each byte of a packet that has just been sent. */
+/** The origin of each byte of a packet that the endpoint has just sent. */
 export function originsOf({ chip, tracer }: TestCase, index: number, { data }: Packet): (Origin | undefined)[] {
   const [start] = LAYOUTS[chip.sie.layout >> 6][index];
   return Array.from(data, (_, offset) => tracer.origins.of((start + offset) & 0xff));

@@ -1,5 +1,5 @@
-/** Bytes and times as a finding writes them. */
-import { hex } from '../../../../common/hex.js';
+/** Formats bytes, replies and times for the text of a finding. */
+import { hexDigits } from '../../../../common/hex.js';
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../../chip/clock.js';
 
 const SHOWN_BYTES = 18;
@@ -7,12 +7,12 @@ const SHOWN_BYTES = 18;
 export function formatBytes(bytes: ArrayLike<number>): string {
   const shown = Array.from(bytes)
     .slice(0, SHOWN_BYTES)
-    .map((byte) => hex(byte).slice(2));
+    .map((byte) => hexDigits(byte, 2));
   if (bytes.length > SHOWN_BYTES) return `${shown.join(' ')} and ${bytes.length - SHOWN_BYTES} more`;
   return shown.join(' ') || 'no bytes';
 }
 
-/** What came of one transaction. */
+/** Describes the device's reply to one transaction. */
 export function formatReply(reply: object | string | undefined): string {
   return typeof reply === 'object' ? 'data' : (reply ?? 'no answer');
 }

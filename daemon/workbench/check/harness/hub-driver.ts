@@ -1,4 +1,4 @@
-/** A host's dealings with a hub on trial: what it says of itself, where its ports are, and its status endpoint. */
+/** The host-side driver of a hub under test. It reads the hub descriptor, finds the ports and polls for changes. */
 import { PORT_COUNT } from '../../../../chip/hub.js';
 import { bitmapBytes, checkHub } from '../../../../descriptors/check.js';
 import { getHubDescriptor, getPortStatus, parsePortStatus } from '../../../../descriptors/hub.js';
@@ -9,17 +9,17 @@ import { DETECTION_MS, PortDriver, ReceptacleDriver } from './port-driver.js';
 import type { Cause, TestCase } from './test-case.js';
 
 export const GET_HUB_STATUS = request(DIRECTION_IN | Kind.Class, Request.GET_STATUS, 0, 0, 4);
-/** A descriptor's length for up to 7 ports. */
+/** The length of a hub descriptor with up to 7 ports. */
 const HUB_DESCRIPTOR_BYTES = 9;
 const FIXED_PORTS_OFFSET = 7;
-/** By a two-bit field of wHubCharacteristics, for power switching and for over-current alike. */
+/** The meanings of the two-bit fields for power switching and for over-current in wHubCharacteristics. */
 const MODES = ['together', 'by port', 'none', 'none'] as const;
 
-/** Firmware may number its ports as it likes, so this is found by trying. */
+/** How the hub's port numbers map to the chip. Firmware may choose any mapping, so it is found by experiment. */
 export interface Layout {
-  /** For each port with pins, which of the chip's it is. */
+  /** Maps the number of each port that has a receptacle (a socket for a device) to the chip's port number. */
   readonly receptacles: ReadonlyMap<number, number>;
-  /** The fixed port that shows a device with nothing plugged in. */
+  /** The port of the embedded function: a non-removable port that reports a device when nothing is plugged in. */
   readonly embedded: number | undefined;
 }
 
@@ -31,7 +31,7 @@ export class HubDriver {
   readonly protection: (typeof MODES)[number];
   readonly powerOnMs: number;
 
-  /** Configures the hub, or ends the trial if the device is none. */
+  /** Configures the hub. Skips the test if the device is not a hub. */
   constructor(
     readonly device: DeviceDriver,
     readonly findLayout: () => Layout,
@@ -64,7 +64,7 @@ export class HubDriver {
     return embedded ? this.ports[embedded - 1] : this.test.skip('the hub has no embedded function');
   }
 
-  /** Powers every port, and leaves no change pending. Returns those that can take a device. */
+  /** Powers every port and leaves no change pending. Returns the ports that a device can be plugged into. */
   powerUp(): ReceptacleDriver[] {
     const { receptacles } = this;
     this.powerAll();
@@ -80,7 +80,7 @@ export class HubDriver {
     });
   }
 
-  /** Plugs a device into each of the chip's ports in turn, and sees which of the hub's shows it. */
+  /** Plugs a device into each of the chip's ports in turn, and sees which hub port reports it. */
   discoverLayout(): Layout {
     const { test, device } = this;
     const isConnected = ({ number }: PortDriver): boolean =>
@@ -97,9 +97,14 @@ export class HubDriver {
       for (let receptacle = 1; receptacle <= PORT_COUNT && unplaced.size > 0; receptacle++) {
         new ReceptacleDriver(device, receptacle, receptacle).plug();
         let port: PortDriver | undefined;
-        if (test.waitUntil(DETECTION_MS, () => (port = [...unplaced].find(isConnected)) !== undefined, 4)) {
-          receptacles.set(port!.number, receptacle);
-          unplaced.delete(port!);
+        const isReported = (): boolean => {
+          port = [...unplaced].find(isConnected);
+          return port !== undefined;
+        };
+        test.waitUntil(DETECTION_MS, isReported, 4);
+        if (port) {
+          receptacles.set(port.number, receptacle);
+          unplaced.delete(port);
         } else suspect ??= test.cause;
       }
       test.cause = suspect ?? test.cause;
@@ -108,7 +113,7 @@ export class HubDriver {
     return { receptacles: new Map([...receptacles].sort(([one], [other]) => one - other)), embedded: embedded?.number };
   }
 
-  /** One poll of the status change endpoint. Undefined is a NAK. */
+  /** Polls the status change endpoint once. Returns undefined for a NAK. */
   poll(): Answer | undefined {
     const { device, test } = this;
     const endpoint = device.endpoints.find(({ bEndpointAddress }) => bEndpointAddress & DIRECTION_IN);
@@ -130,24 +135,29 @@ export class HubDriver {
     return ((this.described.data[FIXED_PORTS_OFFSET + (port >> 3)] >> (port & 7)) & 1) === 1;
   }
 
+  /** Fails the rule that best explains why a port never reported a device. */
   private failUnplaced(port: PortDriver): void {
     const { test, device } = this;
     if (port.number <= PORT_COUNT) {
       const receptacle = new ReceptacleDriver(device, port.number, port.number);
       if (!receptacle.hasPower) {
-        device.precondition(
-          'port-power',
-          () => (port.clear('PORT_POWER'), port.set('PORT_POWER'), receptacle.expectPower(true)),
-        );
+        device.precondition('port-power', () => {
+          port.clear('PORT_POWER');
+          port.set('PORT_POWER');
+          receptacle.expectPower(true);
+        });
       }
       port.expectStatus({ PORT_CONNECTION: 1 });
     } else if (this.isFixed(port.number)) {
-      device.precondition('embedded-port', () => (port.set('PORT_POWER'), port.connect()));
+      device.precondition('embedded-port', () => {
+        port.set('PORT_POWER');
+        port.connect();
+      });
     } else {
       test.fail({
         when: 'reading the hub descriptor',
-        expected: `bNbrPorts to count the chip's ${PORT_COUNT} ports at most, and a fixed one`,
-        seen: `${this.ports.length}, and port ${port.number} is not fixed`,
+        expected: `bNbrPorts to count at most the chip's ${PORT_COUNT} ports, plus a non-removable port`,
+        seen: `${this.ports.length}, and port ${port.number} is removable`,
         location: locateByte(this.described, 2),
         ruleKey: { rule: 'hub-descriptor', subject: 'device' },
       });
@@ -163,7 +173,7 @@ export class HubDriver {
   }
 }
 
-/** The driver of the function behind a hub's embedded port, which has power and has connected. */
+/** Returns a driver for a hub's embedded function. Its port must already be powered and connected. */
 export function functionBehind({ test, device, embedded: port }: HubDriver): DeviceDriver {
   const precondition = (work: () => void) => (): void => device.precondition('embedded-port', work);
   return new DeviceDriver(test, 'function', {

@@ -1,4 +1,4 @@
-/** Knows where each byte in RAM, A and X came from: the instruction that made its value, or the data in PROM. */
+/** Tracks the origin of each byte in RAM, A and X: the instruction that computed it, or the data in PROM that it is. */
 import type { Chip } from '../../../../chip/chip.js';
 import { BY_OPCODE, PROM_SIZE } from '../../../../chip/opcodes.js';
 import { RAM_SIZE } from '../../../../chip/ram.js';
@@ -13,9 +13,9 @@ export interface Origin {
 const { A, X, NONE } = Location;
 
 export class Origins {
-  /** Each is `cycle * PROM_SIZE + address`, so that following an instruction makes no garbage. */
+  /** The origin of each location, packed as `cycle * PROM_SIZE + address` so that tracing allocates nothing. */
   private readonly stamps = new Float64Array(X + 1).fill(NONE);
-  /** The last instruction's result. It counts as that instruction's work only if it differs from what was there. */
+  /** Where the last instruction put a computed result. The instruction becomes the origin only if the value changed. */
   private computed: number = NONE;
   private valueBefore = 0;
   private stamp = 0;
@@ -28,7 +28,7 @@ export class Origins {
     return stamp === NONE ? undefined : { address: stamp % PROM_SIZE, cycle: Math.floor(stamp / PROM_SIZE) };
   }
 
-  /** To be called before each instruction. */
+  /** Call this before each instruction. `k` is its operand byte. */
   follow(pc: number, opcode: number, k: number): void {
     const { stamps } = this;
     const { cpu } = this.chip;

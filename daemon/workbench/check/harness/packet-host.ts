@@ -1,6 +1,6 @@
 /**
- * The host's end of one device's pipes. It makes the machine's own transactions, but cannot leave them to its host
- * controller: that hides NAKs, toggles and stages, and a check must judge each packet and walk away in mid-request.
+ * A packet-level USB host for one device. It bypasses the machine's host controller, which hides NAKs, toggles and
+ * stages, because a test must inspect each packet and be able to abandon a request halfway.
  */
 import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
@@ -28,22 +28,22 @@ import { type CodeLocation, locationAt } from './tracer.js';
 import type { Subject, TestCase } from './test-case.js';
 import { formatBytes, formatTime } from './format.js';
 
-/** The chip's control FIFOs have no other size. */
+/** The size of the chip's control FIFOs. */
 export const CONTROL_PACKET_BYTES = 8;
 export const MAX_PACKET_BYTES = 64;
-/** 9.2.6.4. A hub has the shorter time for every stage (11.16.1). */
+/** The time limits of a request's stages (9.2.6.4). For a hub, the shorter limit applies to every stage (11.16.1). */
 const DATA_CYCLES = 500 * CYCLES_PER_MS;
 const STATUS_CYCLES = 50 * CYCLES_PER_MS;
 
 export interface Answer {
   readonly stalled: boolean;
   readonly data: Uint8Array;
-  /** For each byte of `data`. */
+  /** Where each byte of `data` came from in the firmware. */
   readonly origins: readonly (Origin | undefined)[];
-  /** What asked for it, and when. */
+  /** A description of the request or poll. `cycle` is when it began. */
   readonly asked: string;
   readonly cycle: number;
-  /** The code that chose to answer so. */
+  /** The code that chose this response. */
   readonly location: CodeLocation;
 }
 
@@ -58,17 +58,17 @@ export function locateByte({ origins, location }: Answer, offset: number): CodeL
 export class PacketHost {
   address = 0;
   state: 'default' | 'address' | 'configured' = 'default';
-  /** The value that was last set. */
+  /** The last configuration value that the host set. */
   configuration = 0;
-  /** What the host takes endpoint 0's packet size for. */
+  /** The packet size that the host assumes for endpoint 0. */
   packetSize = CONTROL_PACKET_BYTES;
   isHub = false;
   private pauseCycles = CONTROL_PAUSE_CYCLES;
-  /** The toggle of each endpoint's next packet. One that is missing has been started afresh. */
+  /** The toggle of each endpoint's next packet. An endpoint has no entry just after its toggle has been reset. */
   private readonly toggles = new Map<number, 0 | 1 | 'either'>();
   /** The IN endpoints that have NAKed an odd number of times with their last packet's ACK bit still set. */
   private readonly staleAcks = new Set<number>();
-  /** The addresses of an interface's endpoints, in any of its settings. */
+  /** Returns the addresses of an interface's endpoints, over all its alternate settings. */
   endpointsOf: (number: number) => number[] = () => [];
 
   constructor(
@@ -76,7 +76,7 @@ export class PacketHost {
     readonly subject: Subject,
   ) {}
 
-  /** The device has been reset. */
+  /** Call this when the device has been reset. */
   reset(): void {
     this.address = 0;
     this.state = 'default';
@@ -84,8 +84,8 @@ export class PacketHost {
   }
 
   /**
-   * Makes a request, and fails unless it ends well or in a stall. What it sends is zeros unless that is given. With
-   * `transactions`, the host walks away from it after so many.
+   * Makes a request, and fails the test unless it completes or is stalled. A write sends `sent`, or zeros by default.
+   * The host abandons the request after `transactions` transactions.
    */
   control(setup: Setup, sent?: Uint8Array, transactions = Infinity): Answer {
     const { test } = this;
@@ -95,82 +95,68 @@ export class PacketHost {
     const toggle: Toggle = { next: 0, mismatch: () => {} };
     const reads = (setup.bmRequestType & DIRECTION_IN) !== 0;
     const shape = { type: 'control', packetSize: this.packetSize, interval: 0 } as const;
-    const steps = stepsOf(
-      controlTransfer(setup, reads ? undefined : (sent ?? new Uint8Array(setup.wLength))),
-      shape,
-      toggle,
-    );
+    const transfer = controlTransfer(setup, reads ? undefined : (sent ?? new Uint8Array(setup.wLength)));
+    const steps = stepsOf(transfer, shape, toggle);
     const data: number[] = [];
     const origins: (Origin | undefined)[] = [];
     let location: CodeLocation | undefined;
+    const answerOf = (stalled: boolean, location = this.responseLocation(0)): Answer => {
+      return { stalled, data: Uint8Array.from(data), origins, asked: test.activity, cycle, location };
+    };
     let step = steps.next();
     for (let count = 0; !step.done && count < transactions; count++) {
       const token = step.value;
       const isData = token.pid === 'IN' ? token.room > 0 : token.pid === 'OUT' && !reads;
-      const stage = token.pid === 'SETUP' ? 'the SETUP' : isData ? `data packet ${count}` : 'the status stage';
+      const laterStage = isData ? `data packet ${count}` : 'the status stage';
+      const stage = token.pid === 'SETUP' ? 'the SETUP' : laterStage;
       const reply = this.retry(token, stage, isData && !this.isHub ? DATA_CYCLES : STATUS_CYCLES, cycle);
-      if (reply === 'STALL')
-        return {
-          stalled: true,
-          data: Uint8Array.from(data),
-          origins,
-          asked: test.activity,
-          cycle,
-          location: this.responseLocation(0),
-        };
+      if (reply === 'STALL') return answerOf(true);
       if (token.pid !== 'SETUP') location ??= this.responseLocation(0);
       if (typeof reply === 'object') {
         this.inspect(reply, 0, token.pid === 'IN' ? token.room : 0, toggle.next, stage);
         data.push(...reply.data);
         origins.push(...originsOf(test, this.indexOf(0), reply));
       }
-      step = steps.next({
-        status: Status.Ok,
-        packet: typeof reply === 'object' ? { ...reply, toggle: toggle.next } : undefined,
-      });
+      const packet = typeof reply === 'object' ? { ...reply, toggle: toggle.next } : undefined;
+      step = steps.next({ status: Status.Ok, packet });
     }
-    const answer = {
-      stalled: false,
-      data: Uint8Array.from(data),
-      origins,
-      asked: test.activity,
-      cycle,
-      location: location ?? this.responseLocation(0),
-    };
+    const answer = answerOf(false, location);
     if (step.done && !reads) {
       test.cause = {
         description,
         cycle,
-        location: () => ({ ...answer.location, clue: 'the code that took the request' }),
+        location: () => ({ ...answer.location, clue: 'the code that accepted the request' }),
       };
       this.follow(setup);
     }
     return answer;
   }
 
-  /** Sends a request's SETUP, and no more of it. The next transaction comes after `pauseCycles`. */
+  /** Sends only the SETUP transaction of a request. The next transaction starts `pauseCycles` later. */
   sendSetupOnly(setup: Setup, { damaged = false, pauseCycles = CONTROL_PAUSE_CYCLES }): void {
     this.play((addressee) => setupTransaction(addressee, setupBytes(setup), damaged), 0);
     this.pauseCycles = pauseCycles;
   }
 
-  /** One more IN on endpoint 0, whatever its stage. */
+  /** Sends one IN to endpoint 0, whichever stage the request is in. */
   extraIn(): Reply {
     return this.transact({ pid: 'IN', room: CONTROL_PACKET_BYTES }, 0);
   }
 
-  /** Whether a SETUP to this address is acknowledged. A request that is taken is seen through. */
+  /** Returns whether a SETUP to this address is acknowledged. If it is, the request is completed. */
   answersAt(address: number, setup: Setup): boolean {
     const own = this.address;
     this.address = address;
     const answers = this.transact({ pid: 'SETUP', data: setupBytes(setup) }, 0) === 'ACK';
-    if (answers) this.retry({ pid: 'IN', room: setup.wLength }, 'data packet 1', DATA_CYCLES, this.test.now);
-    if (answers) this.transact({ pid: 'OUT', packet: { toggle: 1, data: NO_DATA } }, 0);
+    if (answers) {
+      this.retry({ pid: 'IN', room: setup.wLength }, 'data packet 1', DATA_CYCLES, this.test.now);
+      this.transact({ pid: 'OUT', packet: { toggle: 1, data: NO_DATA } }, 0);
+    }
     this.address = own;
     return answers;
   }
 
-  /** One transaction with a bulk or interrupt endpoint, in the next frame. An OUT carries `data`. */
+  /** Makes one transaction with a bulk or interrupt endpoint, in the next frame. An OUT carries `data`. */
   poll(endpoint: number, packetSize: number, data: Uint8Array = NO_DATA): Answer | 'ACK' | 'NAK' | 'STALL' | undefined {
     const { test } = this;
     const number = endpoint & ~DIRECTION_IN;
@@ -179,17 +165,15 @@ export class PacketHost {
     const cycle = test.now;
     const due = this.toggles.get(endpoint);
     const packet = { toggle: this.toggleOf(endpoint), data };
-    const reply = this.transact(
-      endpoint & DIRECTION_IN ? { pid: 'IN', room: packetSize } : { pid: 'OUT', packet },
-      number,
-    );
+    const token: Token = endpoint & DIRECTION_IN ? { pid: 'IN', room: packetSize } : { pid: 'OUT', packet };
+    const reply = this.transact(token, number);
     if (reply === 'ACK') this.toggles.set(endpoint, packet.toggle ? 0 : 1);
     if (reply === 'NAK' && endpoint & DIRECTION_IN) this.noteNak(number);
     if (typeof reply !== 'object') return reply;
     const isExcused = this.staleAcks.delete(number) && (due === 0 || due === 1) && reply.toggle !== due;
     if (isExcused) {
       test.warn({
-        expected: 'the toggle to move for a packet, and not for a NAK that finds the ACK bit still set',
+        expected: 'the toggle to change only after a sent packet, not after a NAK while the ACK bit is still set',
         seen: `DATA${reply.toggle}, which a host drops`,
         location: this.responseLocation(number),
         ruleKey: { rule: 'data-toggle', subject: 'device' },
@@ -197,17 +181,12 @@ export class PacketHost {
     }
     this.inspect(reply, number, packetSize, isExcused || due === 'either' ? reply.toggle : due, 'a packet');
     this.toggles.set(endpoint, reply.toggle ? 0 : 1);
-    return {
-      stalled: false,
-      data: reply.data,
-      origins: originsOf(test, this.indexOf(number), reply),
-      asked: test.activity,
-      cycle,
-      location: this.responseLocation(number),
-    };
+    const origins = originsOf(test, this.indexOf(number), reply);
+    const location = this.responseLocation(number);
+    return { stalled: false, data: reply.data, origins, asked: test.activity, cycle, location };
   }
 
-  /** What the next packet to an OUT endpoint carries. */
+  /** The toggle of the next packet to an OUT endpoint. */
   toggleOf(endpoint: number): 0 | 1 {
     return this.toggles.get(endpoint) === 1 ? 1 : 0;
   }
@@ -222,17 +201,21 @@ export class PacketHost {
     return locateResponse(this.test, this.indexOf(number), number === 0);
   }
 
-  /** The code that has to do with which address the chip answers at. */
+  /** The code that last set the chip's device address. */
   addressLocation(): CodeLocation {
     return this.test.lastWrite([Io.ADDRESS_A, Io.ADDRESS_B], 'the last write to a device address');
   }
 
-  /** Firmware that leaves the ACK bit set takes each NAK for a packet, but only if a NAK interrupts, which is Q8. */
+  /**
+   * Firmware that leaves the ACK bit set mistakes each NAK for a sent packet. That happens only if a NAK raises an
+   * interrupt, which the datasheet leaves unclear (Q8 in docs/chip.md), so the wrong toggle is only a warning.
+   */
   private noteNak(number: number): void {
     const mode = this.test.chip.io.peek(COUNT_REGISTERS[this.indexOf(number)] + 1);
     if (!this.staleAcks.delete(number) && mode & ModeBit.ACK) this.staleAcks.add(number);
   }
 
+  /** Updates the host's view of the device after a request has succeeded. */
   private follow(setup: Setup): void {
     const { wValue, wIndex } = setup;
     if (isRequest(setup, Recipient.Device, Request.SET_ADDRESS)) {
@@ -253,19 +236,18 @@ export class PacketHost {
   private retry(token: Token, stage: string, allowedCycles: number, began: number): Packet | 'ACK' | 'STALL' {
     const { test } = this;
     const start = test.now;
-    for (let strikes = 0; ;) {
+    let strikes = 0;
+    while (true) {
       const reply = this.transact(token, 0);
       const cycles = test.now - start;
       strikes = reply === undefined ? strikes + 1 : 0;
       if (strikes === MAX_ERRORS) this.failSilence(stage);
       if (reply === undefined || (reply === 'NAK' && cycles <= DATA_CYCLES)) continue;
       const expected = `${stage} within ${allowedCycles / CYCLES_PER_MS} ms`;
-      if (reply === 'NAK')
-        return test.fail({
-          expected,
-          seen: 'nothing but NAKs for 500 ms',
-          location: locateNak(test, this.indexOf(0), began),
-        });
+      if (reply === 'NAK') {
+        const location = locateNak(test, this.indexOf(0), began);
+        return test.fail({ expected, seen: 'nothing but NAKs for 500 ms', location });
+      }
       if (cycles > allowedCycles) {
         const ruleKey = { rule: 'request-time', subject: 'device' } as const;
         test.softFail({
@@ -290,7 +272,7 @@ export class PacketHost {
     return this.test.fail({ expected, seen, location: this.addressLocation() });
   }
 
-  /** With no toggle `due`, the endpoint has been started afresh. */
+  /** Checks a packet's length and toggle. `due` is undefined if the endpoint's toggle has just been reset. */
   private inspect({ toggle, data }: Packet, number: number, room: number, due: 0 | 1 | undefined, stage: string): void {
     const { test, subject } = this;
     const write = test.tracer.writes.get(COUNT_REGISTERS[this.indexOf(number)]);
@@ -299,12 +281,8 @@ export class PacketHost {
       : this.responseLocation(number);
     if (data.length > room) {
       const ruleKey = { rule: number === 0 ? 'read-length' : 'endpoint-descriptor', subject };
-      test.fail({
-        expected: `at most ${room} bytes in ${stage}`,
-        seen: `${data.length}: ${formatBytes(data)}`,
-        location,
-        ruleKey,
-      });
+      const seen = `${data.length}: ${formatBytes(data)}`;
+      test.fail({ expected: `at most ${room} bytes in ${stage}`, seen, location, ruleKey });
     }
     if (toggle === (due ?? 0)) return;
     const ruleKey =
@@ -314,7 +292,7 @@ export class PacketHost {
     test.softFail({ expected: 'DATA0 in the first packet', seen, location: test.cause.location(), ruleKey });
   }
 
-  /** Which of the chip's five endpoints this is. */
+  /** Maps this device's endpoint number to the index of one of the chip's five endpoints. */
   private indexOf(number: number): number {
     const isA = this.test.chip.io.peek(Io.ADDRESS_A) === (0x80 | this.address);
     return Math.min((isA ? 0 : FIRST_OF_B) + number, COUNT_REGISTERS.length - 1);
@@ -333,10 +311,9 @@ export class PacketHost {
       test.waitCycles(FRAME_CYCLES - intoFrame + TOKEN_CYCLES);
     }
     const addressee = { sie: test.chip.sie, address: this.address, endpoint, isochronous: false };
-    for (const steps = transaction(addressee); ;) {
-      const step = steps.next();
-      if (step.done) return step.value;
-      test.waitCycles(step.value);
-    }
+    const steps = transaction(addressee);
+    let step = steps.next();
+    for (; !step.done; step = steps.next()) test.waitCycles(step.value);
+    return step.value;
   }
 }

@@ -1,4 +1,7 @@
-/** One port of a hub on trial: as the host sees it, and, where it has pins, as a device does. */
+/**
+ * Drives one port of a hub under test. `PortDriver` makes the host's requests. `ReceptacleDriver` is for a port with
+ * physical pins, and also acts as the device that is plugged into it.
+ */
 import { Io } from '../../../../chip/io.js';
 import {
   clearPortFeature,
@@ -15,15 +18,16 @@ import type { CodeLocation } from './tracer.js';
 import type { TestCase } from './test-case.js';
 import { formatBytes } from './format.js';
 
-/** Firmware may act on a request after it has acknowledged it. */
+/** How long firmware may take to act on a request after acknowledging it. */
 export const REACTION_MS = 10;
-/** The most that firmware may take over debouncing, or over a reset or resume. */
+/** How long firmware may take to debounce an event, or to finish a reset or resume. */
 export const DETECTION_MS = 100;
-/** A device has this long after a reset or a resume (9.2.6.2). */
+/** The recovery time that a device gets after a reset or a resume (9.2.6.2). */
 export const RECOVERY_MS = 10;
-/** Babble need only cross the end of a frame. */
+/** Long enough to cross the end of a frame, which makes the signal babble. */
 export const BABBLE_MS = 2;
 const STATUS_BYTES = 4;
+export const PIN_REGISTERS = [Io.PORT0_DATA, Io.PORT1_DATA];
 const HUB_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
 /** The bits of wPortStatus and wPortChange that USB 1.1 reserves, by byte. */
 const RESERVED_BITS = [0xe0, 0xfc, 0xe0, 0xff];
@@ -39,7 +43,10 @@ export const NO_CHANGE: Bits = {
   C_PORT_RESET: 0,
 };
 
-/** The code behind a wrong byte of a status: what changed that, or else any other, on the way to it; or else the cause. */
+/**
+ * Locates the code behind a wrong status byte: the code that changed that byte since the test's last stimulus, or else
+ * the code that changed any other byte, or else the code that handled the stimulus.
+ */
 export function locateStatus({ cause }: TestCase, answer: Answer, offset: number): CodeLocation {
   const changed = [offset, ...answer.origins.keys()].find((at) => {
     const cycle = answer.origins[at]?.cycle ?? -1;
@@ -82,23 +89,24 @@ export class PortDriver {
       const stray = data.findIndex((byte, offset) => (byte & RESERVED_BITS[offset]) !== 0);
       if (data.length !== STATUS_BYTES || stray >= 0) {
         const location = stray < 0 ? answer.location : locateByte(answer, stray);
-        this.test.fail({
-          expected: `${STATUS_BYTES} bytes, with the reserved bits clear`,
-          seen: formatBytes(data),
-          location,
-        });
+        const expected = `${STATUS_BYTES} bytes, with the reserved bits clear`;
+        this.test.fail({ expected, seen: formatBytes(data), location });
       }
       return { ...answer, bits: parsePortStatus(data) };
     });
   }
 
-  /** Fails unless the status comes to be so within `ms`. */
+  /** Fails, or warns, unless the status has the `wanted` bits within `ms`. */
   expectStatus(wanted: Bits, ms = REACTION_MS, severity: 'fail' | 'warn' = 'fail'): void {
     const { test } = this;
     const names = Object.keys(wanted) as PortFeatureName[];
     let status!: ReturnType<PortDriver['status']>;
     const wrong = (): PortFeatureName[] => names.filter((name) => status.bits.includes(name) !== (wanted[name] === 1));
-    if (test.waitUntil(ms, () => ((status = this.status()), wrong().length === 0), 2)) return;
+    const matches = (): boolean => {
+      status = this.status();
+      return wrong().length === 0;
+    };
+    if (test.waitUntil(ms, matches, 2)) return;
     test[severity]({
       when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
       expected: wrong()
@@ -109,14 +117,14 @@ export class PortDriver {
     });
   }
 
-  /** Fails unless the status is so now, and still when firmware has had time to do otherwise. */
+  /** Fails unless the status has the `wanted` bits both now and after `ms`. */
   expectStableStatus(wanted: Bits, ms = REACTION_MS): void {
     this.expectStatus(wanted, 0);
     this.test.wait(ms);
     this.expectStatus(wanted, 0);
   }
 
-  /** Waits for the hub to report a device, and takes note of that. */
+  /** Waits for the hub to report a device, and clears the change bit. */
   connect(): void {
     this.expectStatus({ PORT_CONNECTION: 1, C_PORT_CONNECTION: 1 }, DETECTION_MS);
     this.acknowledge('C_PORT_CONNECTION');
@@ -154,7 +162,7 @@ export class ReceptacleDriver extends PortDriver {
   constructor(
     hub: DeviceDriver,
     number: number,
-    /** Which of the chip's ports it is. */
+    /** The chip's own number for this port. */
     readonly receptacle: number,
   ) {
     super(hub, number);
@@ -192,9 +200,12 @@ export class ReceptacleDriver extends PortDriver {
     this.test.bench.setOverCurrent(this.receptacle, active);
   }
 
-  /** Leaves a new device connected, with no change pending. */
+  /** Plugs in a device, and leaves it connected with no change pending. */
   attach(speed?: 'low' | 'full'): void {
-    this.hub.precondition('port-connect', () => (this.plug(speed), this.connect()));
+    this.hub.precondition('port-connect', () => {
+      this.plug(speed);
+      this.connect();
+    });
   }
 
   detach(): void {
@@ -206,13 +217,13 @@ export class ReceptacleDriver extends PortDriver {
     this.acknowledge('C_PORT_ENABLE');
   }
 
-  /** Leaves a new device enabled, with no change pending. */
+  /** Plugs in a device, and leaves it enabled with no change pending. */
   bringUp(speed?: 'low' | 'full'): void {
     this.attach(speed);
     this.hub.precondition('port-reset', () => this.enable());
   }
 
-  /** Fails unless the repeater passes a request to the device, or does not. */
+  /** Checks that the hub's repeater passes a request to the device or, if `wanted` is false, that it does not. */
   expectTraffic(wanted: boolean): void {
     const { test } = this;
     const passes = (): boolean =>
@@ -227,13 +238,13 @@ export class ReceptacleDriver extends PortDriver {
     ];
     test.fail({
       when: `a request to the device on port ${this.number}, after ${test.cause.description}`,
-      expected: wanted ? 'its answer' : 'no answer',
-      seen: `${wanted ? 'none' : 'an answer'}; the chip has the port ${state.filter(Boolean).join(', ')}`,
+      expected: wanted ? 'an answer' : 'no answer',
+      seen: `${wanted ? 'none' : 'an answer'}; in the chip, the port is ${state.filter(Boolean).join(', ')}`,
       location: test.lastWrite(HUB_REGISTERS, "the last write to the ports' registers"),
     });
   }
 
-  /** Fails unless the board's switch comes to be so. A port with no switch passes. */
+  /** Fails unless the port's power switch reaches the `wanted` state. A port without a switch always passes. */
   expectPower(wanted: boolean): void {
     const { test } = this;
     if (this.powerPin === 'always' || test.waitUntil(REACTION_MS, () => this.hasPower === wanted)) return;
@@ -241,15 +252,12 @@ export class ReceptacleDriver extends PortDriver {
       when: `after ${test.cause.description}`,
       expected: `the power of port ${this.number} ${wanted ? 'on' : 'off'}, which this board switches with ${this.powerPin}`,
       seen: `it is ${wanted ? 'off' : 'on'}`,
-      location: test.lastWrite([Io.PORT0_DATA, Io.PORT1_DATA], 'the last write to the pins'),
+      location: test.lastWrite(PIN_REGISTERS, 'the last write to the pins'),
     });
   }
 
-  /** The code that last had to do with the port's wires. */
+  /** The code that last wrote to the ports' registers or to the pins. */
   lastWrite(): CodeLocation {
-    return this.test.lastWrite(
-      [...HUB_REGISTERS, Io.PORT0_DATA, Io.PORT1_DATA],
-      "the last write to the ports' registers or pins",
-    );
+    return this.test.lastWrite([...HUB_REGISTERS, ...PIN_REGISTERS], "the last write to the ports' registers or pins");
   }
 }

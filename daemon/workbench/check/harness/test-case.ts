@@ -1,4 +1,4 @@
-/** The trial of one rule: a bench of its own, and what the firmware is found to do wrong on it. */
+/** The context in which one rule is tested: a machine of its own (a `Bench`), and the recording of violations. */
 import type { Chip } from '../../../../chip/chip.js';
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { Interrupt } from '../../../../chip/interrupts.js';
@@ -9,7 +9,7 @@ import { type CodeLocation, locationAt, type Tracer } from './tracer.js';
 
 export type Subject = RuleResult['subject'];
 
-/** The rule that a finding counts against. */
+/** Identifies the rule that a violation counts against. */
 export interface RuleKey {
   readonly rule: string;
   readonly subject: Subject;
@@ -19,47 +19,47 @@ export interface Observation {
   readonly expected: string;
   readonly seen: string;
   readonly location: CodeLocation;
-  /** The default is what the host last did. */
+  /** Defaults to the test's current `activity`. */
   readonly when?: string;
-  /** The default is the rule on trial. */
+  /** Defaults to the rule under test. */
   readonly ruleKey?: RuleKey;
 }
 
 export type Violation = Required<Observation> & Pick<Finding, 'severity' | 'sequence'>;
 
-/** Ends a trial that cannot go on after this rule's failure. */
+/** Ends a test that cannot continue, because the rule `ruleKey` has failed. */
 export class Aborted extends Error {
   constructor(readonly ruleKey: RuleKey) {
     super(ruleKey.rule);
   }
 }
 
-/** Ends the trial of a rule that does not concern this firmware. The message says why. */
+/** Ends the test of a rule that does not apply to this firmware. The message says why. */
 export class Inapplicable extends Error {}
 
-/** The last thing done that firmware must act on. */
+/** The most recent stimulus that the firmware must react to: a request, or an event such as a plug-in. */
 export interface Cause {
   readonly description: string;
   readonly cycle: number;
-  /** The code that dealt with it. */
+  /** The code that handled the stimulus. */
   location(): CodeLocation;
 }
 
-/** What the trials of one run share. */
+/** The results that all the tests of one check share. */
 export interface Results {
   readonly violations: Violation[];
-  /** The preparations that have failed, and so need not be tried again, with the rule that each broke. */
+  /** Preconditions that have failed and need not be tried again, each with the rule that it broke. */
   readonly failedPreconditions: Map<string, RuleKey>;
-  /** How many more instructions the run may follow. */
+  /** How many more instructions the check may trace. */
   instructionsLeft: number;
 }
 
 export class TestCase {
   readonly chip: Chip;
-  /** What the host is doing, in words. */
+  /** What the host is doing, for the `when` field of a finding. */
   activity = 'after power-on';
   cause: Cause;
-  /** The rule for what stopped or reset the CPU. What fails after that is its consequence. */
+  /** The rule that a crash of the firmware broke. Later failures are its consequences, and are not recorded. */
   private crash: RuleKey | undefined;
   private inPrecondition = false;
   private warningsOnly = false;
@@ -78,11 +78,12 @@ export class TestCase {
     return this.chip.clock.now;
   }
 
-  /** Notes something that happens to the chip other than a request. */
+  /** Makes an event other than a request the current cause. */
   noteEvent(description: string): Cause {
     const cycle = this.now;
     this.activity = `after ${description}`;
-    return (this.cause = { description, cycle, location: () => this.reaction(cycle) });
+    this.cause = { description, cycle, location: () => this.reaction(cycle) };
+    return this.cause;
   }
 
   wait(ms: number): void {
@@ -93,22 +94,24 @@ export class TestCase {
     this.chip.runUntil(this.now + cycles);
     if (this.tracer.steps < this.results.instructionsLeft) return;
     this.fail({
-      expected: 'answers prompt enough for the run to end',
-      seen: 'the run used up its instructions',
+      expected: 'answers fast enough for the check to finish',
+      seen: 'the check reached its limit of instructions',
       location: locationAt(this.tracer.now, 'where the CPU was'),
       ruleKey: { rule: 'run-length', subject: 'device' },
     });
   }
 
-  /** Looks every `stepMs` until `holds` does, or `ms` have passed. Returns whether it does. */
+  /** Polls `holds` every `stepMs`, for up to `ms`. Returns whether it became true. */
   waitUntil(ms: number, holds: () => boolean, stepMs = 1): boolean {
-    for (const limit = this.now + ms * CYCLES_PER_MS; !holds(); this.wait(stepMs)) {
+    const limit = this.now + ms * CYCLES_PER_MS;
+    while (!holds()) {
       if (this.now >= limit) return false;
+      this.wait(stepMs);
     }
     return true;
   }
 
-  /** Does what another rule is about, in order to get on. A failure in it is that rule's, and blocks this one. */
+  /** Runs a setup step that another rule covers. A failure in it counts against that rule, and blocks this one. */
   precondition<T>(ruleKey: RuleKey, work: () => T): T {
     const key = `${ruleKey.subject} ${ruleKey.rule}`;
     const known = this.results.failedPreconditions.get(key);
@@ -125,7 +128,10 @@ export class TestCase {
     }
   }
 
-  /** Does what no host does in earnest. A failure in it is a warning of this rule. Returns whether all went well. */
+  /**
+   * Runs `work`, and records its failures as warnings of this rule. It is for stimuli that no real host produces.
+   * Returns whether nothing was recorded.
+   */
   withWarningsOnly(work: () => void): boolean {
     const { length } = this.results.violations;
     this.warningsOnly = true;
@@ -139,13 +145,13 @@ export class TestCase {
     return this.results.violations.length === length;
   }
 
-  /** A failure that ends the trial. */
+  /** Records a failure and ends the test. */
   fail(observation: Observation): never {
     this.softFail(observation);
     throw new Aborted(observation.ruleKey ?? this.ruleKey);
   }
 
-  /** A failure after which the trial can go on. */
+  /** Records a failure and lets the test continue. */
   softFail(observation: Observation): void {
     if (this.crash) throw new Aborted(this.crash);
     if (this.warningsOnly) this.record('warning', { ...observation, ruleKey: this.ruleKey });
@@ -161,14 +167,14 @@ export class TestCase {
     throw this.crash ? new Aborted(this.crash) : new Inapplicable(reason);
   }
 
-  /** The last write to any of these registers since the cause, or else the code that dealt with the cause. */
+  /** Locates the last write to any of these registers since the cause, or else the code that handled the cause. */
   lastWrite(registers: readonly number[], clue: string): CodeLocation {
     const writes = registers.flatMap((register) => this.tracer.writes.get(register) ?? []);
     const write = writes.sort((one, other) => one.cycle - other.cycle).at(-1);
     return write && write.cycle >= this.cause.cycle ? locationAt(write, clue) : this.cause.location();
   }
 
-  /** Takes a finding from the chip itself, which may come in the middle of an instruction. */
+  /** Records a violation without throwing, so it is safe in the middle of an instruction. `fatal` marks a crash. */
   recordDiagnostic(severity: Violation['severity'], observation: Observation, fatal: boolean): void {
     this.record(severity, observation);
     if (fatal) this.crash ??= observation.ruleKey;
@@ -184,11 +190,11 @@ export class TestCase {
   private reaction(since: number): CodeLocation {
     const { lastRareBranch, writes, now } = this.tracer;
     if (lastRareBranch && lastRareBranch.cycle >= since)
-      return locationAt(lastRareBranch, 'the last code that ran in answer to it');
+      return locationAt(lastRareBranch, 'the last code that reacted to the event');
     const enable = writes.get(Io.GLOBAL_INTERRUPT_ENABLE);
     if (enable && !this.chip.interrupts.isEnabled(Interrupt.HUB)) {
-      return locationAt(enable, 'no code ran in answer to it; this chose the interrupts');
+      return locationAt(enable, 'no code reacted to the event; this write left the hub interrupt off');
     }
-    return locationAt(now, 'no code ran in answer to it; the CPU was here');
+    return locationAt(now, 'no code reacted to the event; the CPU was here');
   }
 }

@@ -1,4 +1,4 @@
-/** Follows the CPU instruction by instruction, so that a wrong answer can be led back to the code that gave it. */
+/** Traces the CPU instruction by instruction, so that a wrong answer can be attributed to the code that produced it. */
 import type { Chip } from '../../../../chip/chip.js';
 import { type Alarm, CYCLES_PER_MS } from '../../../../chip/clock.js';
 import type { Branch, Cpu } from '../../../../chip/cpu.js';
@@ -11,20 +11,20 @@ import type { Coverage } from '../../../machine/probes/coverage.js';
 import { Origins } from './origins.js';
 import { type TracedBranch, BranchHistory } from './branch-history.js';
 
-/** Code that has not run for this long is doing something other than the firmware's routine. */
+/** A branch that has not been taken for this long is rare: it is not part of the firmware's periodic work. */
 const ROUTINE_CYCLES = 8 * CYCLES_PER_MS;
 const MNEMONICS = Array.from(BY_OPCODE, (instruction) => instruction?.mnemonic ?? '');
 const JUMPS = MNEMONICS.map((mnemonic) => mnemonic.startsWith('J'));
 const CONDITIONAL = MNEMONICS.map((mnemonic) => /^JN?[CZ]$/.test(mnemonic));
 
-/** Where to look for a bug, and why there. */
+/** Where to look for a bug. `clue` tells the user how the address relates to the finding. */
 export interface CodeLocation {
   readonly address: number;
   readonly clue: string;
   readonly branches: readonly Branch[];
 }
 
-/** The CPU at one instruction. */
+/** The CPU's position at one instruction, and the branches that led there. */
 export interface TracePoint {
   readonly cycle: number;
   readonly address: number;
@@ -33,7 +33,7 @@ export interface TracePoint {
 
 export interface Write extends TracePoint {
   readonly psp: number;
-  /** The return from the routine that wrote. */
+  /** Where the routine that made the write returned. */
   exit?: TracePoint;
 }
 
@@ -46,20 +46,20 @@ function isEndpoint(source: number): boolean {
 }
 
 export class Tracer {
-  /** How many instructions it has followed. */
+  /** The number of instructions traced so far. */
   steps = 0;
   readonly origins: Origins;
   /** The last write to each I/O register. */
   readonly writes = new Map<number, Write>();
-  /** The last leap out of the firmware's routine, the endpoints' handlers apart. */
+  /** The last rare branch outside the endpoint interrupt handlers. It is probably the reaction to an event. */
   lastRareBranch: TracePoint | undefined;
   private readonly history = new BranchHistory();
   private readonly unreturned = new Map<number, Write>();
   private readonly branchCycles = new Map<number, number>();
-  /** The instruction before, or -1. */
+  /** The address of the previous instruction, or -1. */
   private previous = -1;
   private readonly cpu: Cpu;
-  /** Ends the CPU's slice, since the chip looks for a probe only between two. */
+  /** Interrupts the CPU's run loop, because the chip notices a new or removed probe only when that loop restarts. */
   private readonly sliceEnd: Alarm;
 
   constructor(
@@ -95,7 +95,7 @@ export class Tracer {
     this.sliceEnd.after(0);
   }
 
-  /** An idle loop is followed for one lap. Then the CPU has it to itself, until something can end it. */
+  /** Runs before each instruction. An idle loop is traced once, and then runs untraced until an event can end it. */
   private readonly probe = (): boolean => {
     const { chip, cpu } = this;
     if (cpu.interruptIsNext) this.recordBranch();
@@ -111,7 +111,7 @@ export class Tracer {
     return false;
   };
 
-  /** Notes the instruction that is about to run. */
+  /** Records the instruction that is about to run. */
   private readonly follow = (): void => {
     const { cpu } = this;
     const pc = cpu.pc % PROM_SIZE;
@@ -133,7 +133,7 @@ export class Tracer {
     }
   };
 
-  /** Notes where the instruction before has led. */
+  /** If the previous instruction was a call or a long jump, records it, now that its target is known. */
   private recordBranch(): void {
     const { cpu, history, previous } = this;
     if (previous < 0) return;

@@ -1,4 +1,4 @@
-/** A report as JUnit XML, for CI systems. */
+/** Formats a conformance report as JUnit XML, for CI systems. */
 import junit, { type Builder } from 'junit-report-builder';
 import { printable } from '../../../../common/text.js';
 import type { Report } from './report.js';
@@ -7,12 +7,12 @@ import { findingLines, nameOf } from './text.js';
 // The package's types put the builder one level deeper than it is.
 const newBuilder = (): Builder => (junit as unknown as Builder).newBuilder();
 
-/** Whether this is the start of a report that m8hub wrote. */
+/** Whether a file that starts with these bytes is a JUnit report that m8hub wrote. */
 export function isOwnJunit(start: Buffer): boolean {
   return /^<\?xml [^>]*>\s*<testsuites [^]*?<testcase classname="m8hub\./.test(start.toString());
 }
 
-/** The report of a check that came to no verdict. */
+/** The report for a check that could not finish, for example because the source did not assemble. */
 export function junitOfError(firmware: string, cause: string): string {
   const builder = newBuilder();
   const lines = cause.split('\n').map(printable);

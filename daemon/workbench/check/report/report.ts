@@ -1,20 +1,20 @@
-/** What a conformance run gives. It is plain data, and is also what `m8hub check --json` prints. */
+/** The result of a conformance check. It is plain data, and `m8hub check --json` prints it unchanged. */
 
-/** An address in PROM. The rest is there if the firmware came from source. */
+/** An address in PROM. The other fields are present if the firmware was assembled from source. */
 export interface Place {
   readonly address: number;
-  /** The nearest label, and how far past it, as in `set_address+4`. */
+  /** The nearest label and the offset from it, as in `set_address+4`. */
   readonly label?: string;
   readonly file?: string;
   readonly line?: number;
 }
 
-/** How the exploration came to a finding. */
+/** The random steps with which the exploration reached a finding. */
 export interface Sequence {
   readonly seed: number;
   /** Counted from 1. */
   readonly round: number;
-  /** From a device that is configured, whose ports, if it is a hub, have power and are empty. */
+  /** The steps start from a configured device. A hub's ports start powered and empty. */
   readonly steps: readonly string[];
 }
 
@@ -24,43 +24,43 @@ export interface Finding {
   readonly when: string;
   readonly expected: string;
   readonly seen: string;
-  /** Where to look. */
+  /** The code or data that most likely caused the finding. */
   readonly place: Place;
-  /** What that place has to do with it. */
+  /** How `place` relates to the finding, as in "the last write to the pins". */
   readonly clue: string;
-  /** The last few branches on the way there, oldest first. */
+  /** The last few branches that led to `place`, oldest first. */
   readonly branches: readonly { readonly from: Place; readonly to: Place }[];
-  /** Only if the exploration found it. */
+  /** Present only if the exploration made the finding. */
   readonly sequence?: Sequence;
 }
 
 export interface RuleResult {
   /** The rule's id, which never changes. */
   readonly rule: string;
-  /** Of USB 1.1, or `datasheet`. */
+  /** The section of USB 1.1 that states the rule, or `datasheet`. */
   readonly section: string;
   readonly title: string;
   /** The device on the upstream port, or the function that a compound device has behind its hub. */
   readonly subject: 'device' | 'function';
-  /** A rule is blocked when the failure of another keeps it from being tried. */
+  /** A rule is blocked when another rule's failure prevents it from being tested. */
   readonly outcome: 'passed' | 'warned' | 'failed' | 'inapplicable' | 'blocked';
-  /** Why it is inapplicable or blocked. */
+  /** Why the rule is inapplicable or blocked. */
   readonly reason?: string;
   readonly findings: readonly Finding[];
 }
 
-/** The worst of the whole run. */
+/** How close the firmware came to the chip's limits. Depths and times are the worst of the whole check. */
 export interface Margins {
   readonly programStackBytes: number;
   readonly dataStackBytes: number;
-  /** The watchdog resets the chip at 8192. */
+  /** The longest time between two writes to the watchdog. The chip resets at 8192. */
   readonly watchdogGapUs: number;
-  /** From an enabled interrupt's event to the CPU's taking it. */
+  /** The longest time from an enabled interrupt's event to the start of its handler. */
   readonly interruptLatencyUs: number;
-  /** The interrupt that waited so long, if any was taken. */
+  /** The interrupt that had that latency. Absent if no interrupt had to wait. */
   readonly slowestInterrupt?: string;
   readonly instructionsReached: number;
-  /** Those that ran, and those that the vectors lead to. */
+  /** The number of instructions that either ran or are reachable from the interrupt vectors. */
   readonly instructions: number;
 }
 

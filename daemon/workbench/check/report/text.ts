@@ -1,4 +1,4 @@
-/** A report for people. */
+/** Formats a conformance report as the text that `m8hub check` prints. */
 import { relative } from 'node:path';
 import { hex } from '../../../../common/hex.js';
 import { CYCLES_PER_US } from '../../../../chip/clock.js';
@@ -8,7 +8,7 @@ import type { Finding, Margins, Place, Report, RuleResult, Sequence } from './re
 
 const MARKS = { passed: 'ok', warned: 'warn', failed: 'FAIL', inapplicable: 'n/a', blocked: 'blocked' } as const;
 
-/** With `file:line` as editors and terminals can follow it. */
+/** Writes the location as `file:line`, which editors and terminals turn into a link. */
 function formatPlace({ address, label, file, line }: Place): string {
   const path = file && [relative('', file), file].sort((one, other) => one.length - other.length)[0];
   return [hex(address, 4), label, path && `(${path}:${line})`].filter(Boolean).join(' ');

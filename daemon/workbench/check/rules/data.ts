@@ -1,4 +1,4 @@
-/** Data from the host: OUT endpoints and their toggles (USB 1.1, 8.6), and the data stage of a control write (8.5.2). */
+/** Rules for data from the host: OUT endpoints and their toggles (USB 1.1, 8.6), and control writes (8.5.2). */
 import type { EndpointDescriptor } from '../../../../descriptors/parse.js';
 import {
   DescriptorType,
@@ -23,7 +23,7 @@ const WRITE_LENGTHS = [1, 7, 9, 16, 21];
 
 const payload = (length: number): Uint8Array => Uint8Array.from({ length }, (_, index) => 0x41 + index);
 
-/** What followed a packet. */
+/** What the firmware did after a packet. */
 interface Reaction {
   /** The addresses of the instructions that ran. */
   readonly ran: ReadonlySet<number>;
@@ -32,8 +32,9 @@ interface Reaction {
 }
 
 /**
- * The chip acknowledges a packet whatever its toggle, and firmware must drop a repeat. Only the firmware knows what its
- * data means, so this learns which instructions run for a new packet and not for a repeat, and goes by those.
+ * Sends packets to one OUT endpoint, and observes the firmware's reaction. The chip acknowledges a packet whatever its
+ * toggle, so the firmware must drop a repeated one. The only general way to see whether it did is to compare the
+ * instructions that run for a new packet with those that run for a repeat.
  */
 class OutEndpointDriver {
   readonly address: number;
@@ -51,23 +52,27 @@ class OutEndpointDriver {
     return this.device.host.responseLocation(this.address);
   }
 
-  /** Undefined if the endpoint will not take it. */
+  /** Sends a new packet. Returns undefined if the endpoint does not acknowledge it. */
   send(): Reaction | undefined {
     const { host, test } = this.device;
     let reply: ReturnType<typeof host.poll>;
+    const isAnswered = (): boolean => {
+      reply = host.poll(this.address, 0, this.data);
+      return reply !== 'NAK';
+    };
     const reaction = this.observe(REACTION_MS, () => {
-      test.waitUntil(DETECTION_MS, () => (reply = host.poll(this.address, 0, this.data)) !== 'NAK', 0);
+      test.waitUntil(DETECTION_MS, isAnswered, 0);
     });
     return reply === 'ACK' ? reaction : undefined;
   }
 
-  /** Sends the last packet again, as a host does that has missed the ACK. */
+  /** Sends the last packet again, as a host does after missing the ACK. */
   repeat(): Reaction | undefined {
     this.device.host.missAck(this.address);
     return this.send();
   }
 
-  /** Does `work`, and then reads every IN endpoint for `ms`, so that the device has room again. */
+  /** Runs `work`, and then reads every IN endpoint for `ms`, so that the device's buffers drain. */
   observe(ms: number, work = (): void => {}): Reaction {
     const { host, test, endpoints } = this.device;
     const { runs } = test.tracer.coverage;
@@ -93,22 +98,26 @@ function outEndpointsOf(device: DeviceDriver): EndpointDescriptor[] {
   return sinks.length > 0 ? sinks : device.test.skip('the device has no bulk or interrupt OUT endpoint');
 }
 
-/** What may be done between two packets, and whether the host's toggle then starts afresh. */
+/** Operations to perform between two packets. Some must reset the endpoint's toggle, and the others must keep it. */
 function interruptionsOf(device: DeviceDriver, address: number): (() => unknown)[] {
   const { host, upstream, test } = device;
   const others = device.endpoints.filter((one) => hasToggle(one) && one.bEndpointAddress !== address);
   return [
     () => device.ask(halt(false, address)),
-    () => (device.ask(halt(true, address)), device.ask(halt(false, address))),
+    () => [true, false].forEach((on) => device.ask(halt(on, address))),
     () => device.configure(),
     () => device.toConfigured(),
-    () => (upstream.suspend(), test.wait(2 * REACTION_MS), upstream.resume()),
+    () => {
+      upstream.suspend();
+      test.wait(2 * REACTION_MS);
+      upstream.resume();
+    },
     ...device.interfaceNumbers.map((number) => () => host.control(setInterface(number, 0))),
     ...others.map((other) => () => device.ask(halt(false, other.bEndpointAddress))),
   ];
 }
 
-/** Returns whether there was anything to go by. */
+/** Returns false if the endpoint accepted too few packets to be tested. */
 function testToggle(device: DeviceDriver, endpoint: OutEndpointDriver): boolean {
   const { test, host } = device;
   device.toConfigured();
@@ -118,6 +127,7 @@ function testToggle(device: DeviceDriver, endpoint: OutEndpointDriver): boolean 
   const [first, second, third, repeat] = [endpoint.send(), endpoint.send(), endpoint.send(), endpoint.repeat()];
   if (!first || !second || !third || !repeat) return false;
   const echoes = repeat.answered && third.answered && !idle.answered;
+  // These instructions run only when the firmware accepts a new packet.
   const markers = [...second.ran].filter((at) => third.ran.has(at) && !repeat.ran.has(at) && !idle.ran.has(at));
   if (echoes || markers.length === 0) {
     test[echoes ? 'fail' : 'warn']({
@@ -135,43 +145,40 @@ function testToggle(device: DeviceDriver, endpoint: OutEndpointDriver): boolean 
   ): void => {
     if (markers.some((at) => ran.has(at))) return;
     const when = `the first packet to endpoint ${endpoint.address} after ${description}`;
-    test.fail({
-      when,
-      expected: `DATA${toggle} to be taken`,
-      seen: 'it was acknowledged, and dropped as a repeat',
-      location,
-    });
+    const seen = 'it was acknowledged, and dropped as a repeat';
+    test.fail({ when, expected: `DATA${toggle} to be accepted`, seen, location });
   };
   expectTaken(first, 0, cause, cause.location());
   for (let count = 0; count < FLOW_PACKETS; count++) {
     if (endpoint.send()) continue;
     if (count > 0) return true;
     test.fail({
-      expected: 'room for a packet, after a repeat that needed none',
+      expected: 'the endpoint to accept a new packet after it has dropped a repeated one',
       seen: 'NAKs',
       location: endpoint.location,
     });
   }
   for (const interruption of interruptionsOf(device, endpoint.address)) {
-    // With DATA1 due, a toggle that is reset and one that is kept differ.
+    // A reset toggle can be told from a preserved one only when DATA1 is due.
     if (host.toggleOf(endpoint.address) === 0 && !endpoint.send()) return true;
     interruption();
-    const [{ cause }, toggle] = [test, host.toggleOf(endpoint.address)];
+    const { cause } = test;
+    const toggle = host.toggleOf(endpoint.address);
     const location = cause.location();
     const reaction =
-      endpoint.send() ?? test.fail({ expected: 'it to take packets as before', seen: 'none taken', location });
+      endpoint.send() ?? test.fail({ expected: 'the endpoint to accept packets as before', seen: 'no ACK', location });
     expectTaken(reaction, toggle, cause, location);
   }
   return true;
 }
 
-/** It must end, well or in a stall, and leave endpoint 0 in working order. Returns whether it ended well. */
+/** Makes a control write, which must leave endpoint 0 working. Returns whether it completed without a stall. */
 function write(device: DeviceDriver, setup: Setup, data = payload(setup.wLength)): boolean {
   const { host, test } = device;
   const { stalled } = host.control(setup, data);
   if (stalled && (setup.bmRequestType & Kind.Vendor) === 0) device.ask(PROBE_REQUEST);
   else {
-    // A vendor's request may well mean "leave the bus".
+    // A vendor request may legitimately make the device leave the bus. If so, enumerate it again.
     test.wait(2);
     if (!host.answersAt(host.address, PROBE_REQUEST)) {
       test.wait(5 * DETECTION_MS);
@@ -202,26 +209,23 @@ export const DATA_RULES: readonly DeviceRule[] = [
   {
     id: 'out-toggle',
     section: '8.6.4',
-    title: 'An OUT endpoint drops a repeated packet and no other, and starts afresh at DATA0',
+    title: 'An OUT endpoint drops only repeated packets, and restarts at DATA0',
     run(device) {
       const tried = outEndpointsOf(device).map((endpoint) =>
         testToggle(device, new OutEndpointDriver(device, endpoint)),
       );
-      if (!tried.includes(true)) device.test.skip('no OUT endpoint takes four packets in a row');
+      if (!tried.includes(true)) device.test.skip('no OUT endpoint accepts four packets in a row');
     },
   },
   {
     id: 'out-data-stage',
     section: '8.5.2',
-    title: 'A request that brings data is taken or stalled, and the next one works',
+    title: 'A control write is accepted or stalled, and the next request works',
     run(device) {
       device.toConfigured();
       const { data } = device.describedDevice.answer;
-      write(
-        device,
-        request(Recipient.Device, Request.SET_DESCRIPTOR, DescriptorType.DEVICE << 8, 0, data.length),
-        data,
-      );
+      const setup = request(Recipient.Device, Request.SET_DESCRIPTOR, DescriptorType.DEVICE << 8, 0, data.length);
+      write(device, setup, data);
       for (const length of [1, CONTROL_PACKET_BYTES, 20]) {
         device.expectStall(request(Recipient.Device, 0x80, 0, 0, length), 'no standard request has that number');
         for (const transactions of [1, 2]) {

@@ -1,4 +1,4 @@
-/** What a device's descriptors say, and how it hands them over (USB 1.1, 9.6 and 8.5.2). */
+/** Rules for the contents of a device's descriptors, and for reading them (USB 1.1, 9.6 and 8.5.2). */
 import {
   checkConfiguration,
   checkDevice,
@@ -18,7 +18,7 @@ const PACKET_SIZE_OFFSET = 7;
 const USB_2_0 = 0x0200;
 
 function expectRead(device: DeviceDriver, { bytes, request }: Sample, length: number): void {
-  const meaning = length < bytes.length ? `the descriptor's first ${length}` : 'the whole descriptor';
+  const meaning = length < bytes.length ? `the descriptor's first ${length} bytes` : 'the whole descriptor';
   device.expect(request(length), bytes.subarray(0, length), meaning);
 }
 
@@ -62,7 +62,7 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
   {
     id: 'string-descriptor',
     section: '9.6.5',
-    title: 'Each string that is named is there, and well formed',
+    title: 'Each string that a descriptor refers to exists and is well formed',
     run(device) {
       device.toAddress();
       if (device.strings.length === 0) device.test.skip('no descriptor names a string');
@@ -75,12 +75,12 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
   {
     id: 'read-length',
     section: '9.3.5',
-    title: 'A read gives wLength bytes, or all that there are',
+    title: 'A read returns wLength bytes, or the whole descriptor if that is shorter',
     run(device) {
       device.toAddress();
       for (const sample of device.samples) {
         const { length } = sample.bytes;
-        // 256 is for firmware that looks at the low byte alone.
+        // A length of 256 catches firmware that looks only at the low byte of wLength.
         const longer = fillsPackets(sample) ? [] : [length + 1, 255, 256];
         for (const asked of [1, 7, 8, 9, 16].filter((some) => some < length)) expectRead(device, sample, asked);
         for (const asked of [length, ...longer]) expectRead(device, sample, asked);
@@ -90,7 +90,7 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
   {
     id: 'short-packet',
     section: '8.5.2.2',
-    title: 'An empty packet ends an answer that fills its last one',
+    title: 'A zero-length packet ends a short answer whose last packet is full',
     run(device) {
       device.toAddress();
       const samples = device.samples.filter(fillsPackets);
@@ -105,23 +105,22 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     run(device) {
       const { host, test } = device;
       device.toAddress();
-      // No host asks for more after a short packet.
+      // No real host sends another IN after a short packet, so this rule only warns.
       host.control(getDescriptor(CONFIGURATION, 0, 4), undefined, 2);
       let reply: ReturnType<typeof host.extraIn>;
-      if (!test.waitUntil(REACTION_MS, () => (reply = host.extraIn()) !== 'NAK') || reply !== 'STALL') {
-        test.warn({
-          expected: 'a STALL for an IN after the short packet',
-          seen: formatReply(reply),
-          location: host.responseLocation(0),
-        });
-      }
+      test.waitUntil(REACTION_MS, () => {
+        reply = host.extraIn();
+        return reply !== 'NAK';
+      });
+      const expected = 'a STALL for an IN after the short packet';
+      if (reply !== 'STALL') test.warn({ expected, seen: formatReply(reply), location: host.responseLocation(0) });
       device.ask(PROBE_REQUEST);
     },
   },
   {
     id: 'unknown-descriptor',
     section: '9.4.3',
-    title: 'A descriptor that is not there is refused',
+    title: 'A request for a descriptor that does not exist is stalled',
     run(device) {
       device.toAddress();
       const { bcdUSB, bNumConfigurations } = device.descriptor;
@@ -129,13 +128,13 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
       device.expectStall(getDescriptor(0x1f, 0, 8), 'there is no such type');
       device.expectStall(getDescriptor(CONFIGURATION, bNumConfigurations, 9), 'it has no such configuration', 'warn');
       if (!device.strings.includes(0xfd))
-        device.expectStall(getDescriptor(STRING, 0xfd, 8), 'nothing names that string');
+        device.expectStall(getDescriptor(STRING, 0xfd, 8), 'no descriptor refers to that string');
     },
   },
   {
     id: 'abandoned-transfer',
     section: '5.5.5',
-    title: 'A new SETUP ends the transfer before it',
+    title: 'A new SETUP aborts the control transfer in progress',
     run(device) {
       device.toAddress();
       const probeAnswer = device.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength);

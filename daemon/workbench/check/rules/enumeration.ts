@@ -1,4 +1,4 @@
-/** The orders in which hosts enumerate. Firmware that was tried on one host is apt to lean on that one's. */
+/** Rules that enumerate the device as Linux and Windows do. Firmware tested on one host may depend on its order. */
 import { getHubDescriptor, HUB_CLASS } from '../../../../descriptors/hub.js';
 import { CONFIGURATION_BYTES, DEVICE_BYTES } from '../../../../descriptors/parse.js';
 import { DescriptorType, getDescriptor, setAddress } from '../../../../descriptors/setup.js';
@@ -17,7 +17,7 @@ interface Known {
   readonly language: number | undefined;
 }
 
-/** Reads the descriptors in the gentlest way, so that the host's own order has something to be held against. */
+/** Reads the descriptors in the simplest way, as the reference for the answers to each host's own sequence. */
 function learn(driver: DeviceDriver): Known {
   driver.toAddress();
   return {
@@ -27,7 +27,7 @@ function learn(driver: DeviceDriver): Known {
   };
 }
 
-/** Not knowing the packet size, the host asks for 64 bytes, takes the first packet for all of it, and resets. */
+/** The host does not know the packet size yet. It asks for 64 bytes, stops after the first packet, and resets. */
 function askPacketSize(driver: DeviceDriver, { device }: Known): void {
   driver.reset();
   driver.host.packetSize = MAX_PACKET_BYTES;
@@ -40,11 +40,8 @@ function askPacketSize(driver: DeviceDriver, { device }: Known): void {
 function readDescriptors(driver: DeviceDriver, known: Known, configurationLengths: readonly number[]): void {
   driver.expect(getDescriptor(DEVICE, 0, DEVICE_BYTES), known.device, 'the device descriptor');
   for (const length of configurationLengths) {
-    driver.expect(
-      getDescriptor(CONFIGURATION, 0, length),
-      known.configuration.subarray(0, length),
-      'the configuration',
-    );
+    const bytes = known.configuration.subarray(0, length);
+    driver.expect(getDescriptor(CONFIGURATION, 0, length), bytes, 'the configuration');
   }
   if (known.language === undefined) return;
   driver.ask(getDescriptor(STRING, 0, 255));
@@ -66,7 +63,7 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
   {
     id: 'linux-new-scheme',
     section: '9.1.2',
-    title: 'Linux enumerates it: 64 bytes, a second reset, then the address',
+    title: "The device enumerates in Linux's new order: a 64-byte read, a second reset, then the address",
     run(driver) {
       const known = learn(driver);
       askPacketSize(driver, known);
@@ -77,7 +74,7 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
   {
     id: 'linux-old-scheme',
     section: '9.1.2',
-    title: 'Linux enumerates it the old way: the address first',
+    title: "The device enumerates in Linux's old order: the address first",
     run(driver) {
       const known = learn(driver);
       driver.reset();
@@ -89,7 +86,7 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
   {
     id: 'windows',
     section: '9.1.2',
-    title: 'Windows enumerates it: 255 bytes of the configuration at once',
+    title: "The device enumerates in Windows' order, with a 255-byte read of the configuration",
     run(driver) {
       const known = learn(driver);
       askPacketSize(driver, known);

@@ -1,4 +1,4 @@
-/** A hub as a whole: its descriptors, its status, its status change endpoint, reset and wake-up (USB 1.1, chapter 11). */
+/** Rules for a hub as a whole: descriptors, status, the status change endpoint, reset and wake-up (USB 1.1, 11). */
 import { bitmapBytes, checkHub, checkHubConfiguration } from '../../../../descriptors/check.js';
 import {
   clearPortFeature,
@@ -7,7 +7,7 @@ import {
   PortFeature,
   setPortFeature,
 } from '../../../../descriptors/hub.js';
-import { Feature, Kind, Recipient, request } from '../../../../descriptors/setup.js';
+import { Kind, Recipient, request } from '../../../../descriptors/setup.js';
 import { feature } from '../harness/device-driver.js';
 import { GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
 import { locateByte } from '../harness/packet-host.js';
@@ -17,7 +17,7 @@ import { formatBytes } from '../harness/format.js';
 
 const CHARACTERISTICS_OFFSET = 3;
 
-/** Polls until the endpoint names just these ports, or NAKs if there are none. */
+/** Fails unless, within `ms`, the status change endpoint reports exactly these ports, or NAKs if there are none. */
 function expectBitmap(hub: HubDriver, ports: readonly number[], ms: number): void {
   const { test } = hub;
   const bits = ports.reduce((sum, port) => sum | (1 << port), 0);
@@ -25,7 +25,11 @@ function expectBitmap(hub: HubDriver, ports: readonly number[], ms: number): voi
   const expected = ports.length > 0 ? formatBytes(bitmap) : 'a NAK';
   let answer: ReturnType<HubDriver['poll']>;
   const seen = (): string => (answer ? formatBytes(answer.data) : 'a NAK');
-  if (test.waitUntil(ms, () => ((answer = hub.poll()), seen() === expected))) return;
+  const matches = (): boolean => {
+    answer = hub.poll();
+    return seen() === expected;
+  };
+  if (test.waitUntil(ms, matches)) return;
   test.fail({
     expected: `${expected}, since ${ports.length > 0 ? `port ${ports.join(' and ')} has changed` : 'no change is pending'}`,
     seen: seen(),
@@ -93,7 +97,7 @@ export const HUB_RULES: readonly HubRule[] = [
   {
     id: 'status-endpoint',
     section: '11.13.4',
-    title: 'The status change endpoint names the ports that have changed, for as long as they have',
+    title: 'The status change endpoint reports each changed port until its change is cleared',
     run(hub) {
       const receptacles = hub.powerUp();
       expectBitmap(hub, [], REACTION_MS);
@@ -114,7 +118,7 @@ export const HUB_RULES: readonly HubRule[] = [
   {
     id: 'change-bits',
     section: '11.13.2',
-    title: 'A change bit stays set until the host clears that one',
+    title: 'A change bit stays set until the host clears that bit',
     run(hub) {
       for (const receptacle of hub.powerUp()) {
         receptacle.plug();
@@ -155,9 +159,7 @@ export const HUB_RULES: readonly HubRule[] = [
       if (!device.offersWakeup) test.skip('the hub does not offer remote wake-up');
       const [receptacle] = hub.powerUp();
       for (const allowed of [false, true, false]) {
-        device.precondition('remote-wakeup', () =>
-          device.ask(feature(allowed, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
-        );
+        device.allowWakeup(allowed);
         device.upstream.suspend();
         test.wait(2 * REACTION_MS);
         const before = bus.remoteWakeups;
@@ -165,7 +167,7 @@ export const HUB_RULES: readonly HubRule[] = [
         if (test.waitUntil(DETECTION_MS, () => bus.remoteWakeups > before) !== allowed) {
           const [expected, seen] = allowed
             ? ['a remote wake-up', 'none']
-            : ['none, as it is not allowed', 'a remote wake-up'];
+            : ['no remote wake-up, since the host has not enabled it', 'a remote wake-up'];
           test.fail({ expected, seen, location: test.cause.location() });
         }
         device.upstream.resume();

@@ -1,4 +1,7 @@
-/** Requests that are one field away from a real one (USB 1.1, 9.2.7), or undefined. No host needs them, so they only warn. */
+/**
+ * Rules for requests with one wrong field (USB 1.1, 9.2.7), and for requests whose result is unspecified. Hosts do not
+ * depend on either kind, so these rules only warn.
+ */
 import { hex } from '../../../../common/hex.js';
 import {
   clearPortFeature,
@@ -29,6 +32,7 @@ import {
   PROBE_REQUEST,
   halt,
   hasToggle,
+  remoteWakeup,
   setInterface,
 } from '../harness/device-driver.js';
 import { GET_HUB_STATUS } from '../harness/hub-driver.js';
@@ -39,7 +43,7 @@ const RESERVED_REQUESTS = [2, 4];
 
 type Case = readonly [setup: Setup, because: string];
 
-/** The other way round, of the kind that is reserved, for each recipient that it is not for, and with a reserved number. */
+/** Variants of a request with the wrong direction, the reserved type, a wrong recipient or a reserved bRequest. */
 function mistyped(setup: Setup, recipients: readonly number[]): Case[] {
   const { bmRequestType: type } = setup;
   const others = recipients.map((recipient) => ({ bmRequestType: (type & (DIRECTION_IN | KIND_MASK)) | recipient }));
@@ -47,11 +51,11 @@ function mistyped(setup: Setup, recipients: readonly number[]): Case[] {
   return [
     ...changes.map((change): Case => [
       { ...setup, ...change },
-      `bmRequestType ${hex(change.bmRequestType)} is wrong for it`,
+      `bmRequestType ${hex(change.bmRequestType)} is wrong for this request`,
     ]),
     ...(type & KIND_MASK ? [] : RESERVED_REQUESTS).map((bRequest): Case => [
       { ...setup, bRequest },
-      'that number is reserved',
+      'that bRequest is reserved',
     ]),
   ];
 }
@@ -59,18 +63,18 @@ function mistyped(setup: Setup, recipients: readonly number[]): Case[] {
 function withHighByte(setup: Setup, field: 'wValue' | 'wIndex'): Case {
   return [
     { ...setup, [field]: setup[field] | HIGH_BYTE },
-    `${field} ${hex(setup[field] | HIGH_BYTE, 4)} names nothing`,
+    `${field} ${hex(setup[field] | HIGH_BYTE, 4)} is out of range`,
   ];
 }
 
 function standardCases(device: DeviceDriver): Case[] {
   const { Device, Interface, Endpoint, Other } = Recipient;
   const addresses = device.endpoints.filter(hasToggle).map(({ bEndpointAddress }) => bEndpointAddress);
-  const wakeups = [true, false].map((on) => feature(on, Device, Feature.DEVICE_REMOTE_WAKEUP));
+  const wakeups = [true, false].map(remoteWakeup);
   const halts = addresses.slice(0, 1).flatMap((address) => [halt(true, address), halt(false, address)]);
   return [
     ...mistyped(getStatus(), [Other]),
-    // Classes ask an interface or an endpoint for their own descriptors.
+    // Interface and Endpoint are valid recipients here, because class descriptors are read from them.
     ...mistyped(PROBE_REQUEST, [Other]),
     ...mistyped(GET_CONFIGURATION, [Interface, Endpoint, Other]),
     ...mistyped(setConfiguration(device.configuration.bConfigurationValue), [Interface, Endpoint, Other]),
@@ -100,7 +104,7 @@ function hubCases(): Case[] {
   ];
 }
 
-/** With each, the one answer other than a stall that makes sense, if there is just one. */
+/** Requests whose result is unspecified. If only one answer besides a stall makes sense, it is listed too. */
 function unspecifiedCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
   const { Device, Endpoint } = Recipient;
   const stray = (setup: Setup): [Setup][] =>
@@ -122,7 +126,7 @@ function unspecifiedCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
     ...[GET_HUB_STATUS, getPortStatus(1)].flatMap(stray),
     [getInterface(0), [0]],
     [setInterface(0, 0)],
-    // As hosts for USB 1.0 ask.
+    // USB 1.0 hosts ask for the hub descriptor with a wValue of 0.
     [{ ...descriptor, wValue: 0 }, device.precondition('hub-descriptor', () => device.ask(descriptor)).data],
     [setPortFeature(1, PortFeature.PORT_ENABLE)],
   ];
@@ -131,7 +135,7 @@ function unspecifiedCases(device: DeviceDriver): [Setup, ArrayLike<number>?][] {
 const UNSPECIFIED_RULE: DeviceRule = {
   id: 'open-request',
   section: '9.4',
-  title: 'A request whose answer USB 1.1 leaves open is answered or stalled, and does no harm',
+  title: 'A request whose result USB 1.1 does not specify is answered or stalled, and does no harm',
   run(device) {
     const { host, test } = device;
     device.toConfigured();
@@ -153,7 +157,7 @@ const UNSPECIFIED_RULE: DeviceRule = {
 const MALFORMED_RULE: DeviceRule = {
   id: 'malformed-request',
   section: '9.2.7',
-  title: 'A request with a wrong type, or a selector beyond a byte, is stalled',
+  title: 'A request with a wrong type, or a selector above 255, is stalled',
   run(device) {
     device.toConfigured();
     for (const [setup, because] of [...standardCases(device), ...(device.host.isHub ? hubCases() : [])]) {

@@ -1,4 +1,4 @@
-/** Each downstream port, through all its states (USB 1.1, 11.5), as the host sees it and as its device does. */
+/** Rules that take each downstream port through its states (USB 1.1, 11.5), and check its status and its wires. */
 import { HubFeature } from '../../../../descriptors/hub.js';
 import { Kind } from '../../../../descriptors/setup.js';
 import { RESUME, suspend } from '../explore/bus-actions.js';
@@ -26,7 +26,7 @@ function onEach(work: (receptacle: ReceptacleDriver, hub: HubDriver) => void): H
   return (hub) => hub.powerUp().forEach((receptacle) => work(receptacle, hub));
 }
 
-/** Has the host resume a device of each speed. `judge` gets the level that follows each K. */
+/** Suspends and resumes a device of each speed. `verify` receives the SE0 that ends each resume. */
 function resumeEach(
   receptacle: ReceptacleDriver,
   { device, test }: HubDriver,
@@ -34,24 +34,26 @@ function resumeEach(
 ): void {
   const lines = new LineLog(test, receptacle.receptacle);
   for (const speed of ['full', 'low'] as const) {
-    device.precondition(
-      speed === 'low' ? 'port-speed' : 'port-reset',
-      () => (receptacle.attach(speed), receptacle.enable()),
-    );
+    device.precondition(speed === 'low' ? 'port-speed' : 'port-reset', () => {
+      receptacle.attach(speed);
+      receptacle.enable();
+    });
     device.precondition('port-suspend', () => receptacle.suspend());
     lines.clear();
-    verify(
-      lines,
-      device.precondition('port-resume', () => (receptacle.resume(), lines.expectResume(speed === 'low'))),
-    );
+    device.precondition('port-resume', () => receptacle.resume());
+    const eop = device.precondition('port-resume', () => lines.expectResume(speed === 'low'));
+    verify(lines, eop);
     receptacle.detach();
   }
 }
 
 function expectHubOverCurrent({ device, test }: HubDriver, active: boolean): void {
   let answer = device.ask(GET_HUB_STATUS);
-  const holds = (): boolean => (answer.data[0] & 2) === (active ? 2 : 0) && (answer.data[2] & 2) !== 0;
-  if (!test.waitUntil(DETECTION_MS, () => ((answer = device.ask(GET_HUB_STATUS)), holds()), 4)) {
+  const matches = (): boolean => {
+    answer = device.ask(GET_HUB_STATUS);
+    return (answer.data[0] & 2) === (active ? 2 : 0) && (answer.data[2] & 2) !== 0;
+  };
+  if (!test.waitUntil(DETECTION_MS, matches, 4)) {
     const expected = `the hub's over-current bit ${active ? 'set' : 'clear'}, and its change bit set`;
     test.fail({ expected, seen: formatBytes(answer.data), location: locateStatus(test, answer, 0) });
   }
@@ -62,7 +64,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-power',
     section: '11.11',
-    title: "A port's power is off until the host asks, and goes off again",
+    title: "A port's power starts off, and the host can switch it on and off",
     run(hub) {
       const { receptacles, switching } = hub;
       if (switching === 'none') return hub.powerAll();
@@ -95,13 +97,13 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-reset',
     section: '11.5.1.5',
-    title: 'A reset enables a port that has a device, and no other',
+    title: 'A reset enables a port only if it has a device',
     run: onEach((receptacle) => {
       receptacle.set('PORT_RESET');
       receptacle.expectStableStatus({ PORT_ENABLE: 0 }, 3 * REACTION_MS);
       receptacle.acknowledge('C_PORT_RESET');
       receptacle.attach();
-      // The second time, from the enabled state.
+      // The second reset starts from the enabled state.
       for (let count = 0; count < 2; count++) {
         receptacle.enable();
         receptacle.expectStableStatus({ ...NO_CHANGE, PORT_CONNECTION: 1, PORT_ENABLE: 1 });
@@ -123,7 +125,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-speed',
     section: '11.8.2',
-    title: "A device's speed is found, and reported",
+    title: "A device's speed is detected and reported",
     run: onEach((receptacle) => {
       for (const speed of ['low', 'full'] as const) {
         receptacle.attach(speed);
@@ -137,7 +139,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-disable',
     section: '11.16.2.2',
-    title: 'The host can disable a port, which is no change',
+    title: 'The host can disable a port, and that sets no change bit',
     run: onEach((receptacle) => {
       receptacle.bringUp();
       receptacle.clear('PORT_ENABLE');
@@ -149,10 +151,13 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-disconnect',
     section: '11.5.2',
-    title: "A device's going is reported, in every state",
+    title: 'A disconnect is reported in every port state',
     run: onEach((receptacle, { device }) => {
       const suspended = (): void =>
-        device.precondition('port-suspend', () => (receptacle.bringUp(), receptacle.suspend()));
+        device.precondition('port-suspend', () => {
+          receptacle.bringUp();
+          receptacle.suspend();
+        });
       for (const prepare of [() => receptacle.attach(), () => receptacle.bringUp(), suspended]) {
         prepare();
         receptacle.unplug();
@@ -202,7 +207,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-babble',
     section: '11.8.1',
-    title: 'A port that babbles is disabled, which is a change',
+    title: 'A port that babbles is disabled, and C_PORT_ENABLE is set',
     run: onEach((receptacle) => {
       receptacle.bringUp();
       receptacle.driveK(BABBLE_MS, 'babble');
@@ -213,7 +218,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'over-current',
     section: '11.13.5',
-    title: 'Over-current turns a port off and is reported, and so is its end',
+    title: 'Over-current turns a port off, and its start and end are reported',
     run(hub) {
       const { protection, test } = hub;
       if (protection === 'none') test.skip('the hub reports no over-current');
@@ -242,7 +247,7 @@ export const PORT_RULES: readonly HubRule[] = [
   {
     id: 'port-isolation',
     section: '11.5',
-    title: 'What happens on one port, or a suspend of the bus, leaves the other ports as they were',
+    title: 'Events on one port, and a bus suspend, leave the other ports unchanged',
     run(hub) {
       const fixture = new Fixture(hub.device, () => new HubDriver(hub.device, hub.findLayout));
       const ports = fixture.ports
@@ -256,7 +261,7 @@ export const PORT_RULES: readonly HubRule[] = [
         }
       };
       for (const { port, steps } of ports) play(steps.plug(port.number % 2 ? 'full' : 'low'), steps.reset());
-      // The others are all enabled, and then all suspended.
+      // In the first pass the other ports are all enabled. In the second they are all suspended.
       for (const suspended of [false, true]) {
         for (const { port, steps } of ports) {
           play(steps.suspend(true), steps.suspend(false), steps.babble(), steps.reset(), steps.disable());

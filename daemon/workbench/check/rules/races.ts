@@ -1,18 +1,19 @@
-/** What comes at the worst moment. Firmware is open to each for some microseconds, so chance would seldom find one. */
+/** Rules for race conditions. Each window lasts only microseconds, so the random exploration would seldom hit it. */
 import { CYCLES_PER_US } from '../../../../chip/clock.js';
-import { DescriptorType, Feature, getDescriptor, Recipient, setConfiguration } from '../../../../descriptors/setup.js';
+import { DescriptorType, getDescriptor, setConfiguration } from '../../../../descriptors/setup.js';
 import { CONTROL_PAUSE_CYCLES } from '../../../machine/controller/transactions.js';
 import { RESUME, suspend } from '../explore/bus-actions.js';
 import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
 import { Fixture, SUSPEND_MS } from '../explore/fixture.js';
-import { feature, GET_CONFIGURATION, PROBE_REQUEST } from '../harness/device-driver.js';
+import { GET_CONFIGURATION, PROBE_REQUEST } from '../harness/device-driver.js';
 import { HubDriver } from '../harness/hub-driver.js';
 import type { DeviceRule, HubRule } from './rule.js';
 
-/** From the two bit times that must lie between packets. */
-const SETUP_GAP_CYCLES = { min: 2, step: 3 * CYCLES_PER_US } as const;
-/** How long before the chip would sleep. Firmware's last look at the ports is near the start of this list. */
+/** USB requires at least two bit times between packets. */
+const MIN_SETUP_GAP_CYCLES = 2;
+const SETUP_GAP_STEP_CYCLES = 3 * CYCLES_PER_US;
+/** How long before the chip suspends each event is made. Firmware last reads the ports a few microseconds before. */
 const HEAD_STARTS_US = [3, 5, 8, 12, 18, 26, 36, 50, 80];
 /** Firmware counts idle time by the chip's timer, whose slower interrupt has this period. */
 const TICK_CYCLES = 1024 * CYCLES_PER_US;
@@ -31,14 +32,14 @@ export const SETUP_RULES: readonly DeviceRule[] = [
       test.noteEvent('a SET_CONFIGURATION 0 with a bad CRC');
       host.sendSetupOnly(setConfiguration(0), { damaged: true });
       test.wait(2);
-      // The host sends it again, so the harm is done only if the damage made another request of it.
+      // This only warns: the host retries the SETUP, so harm results only if the damage turned it into another request.
       test.withWarningsOnly(expectConfigured);
     },
   },
   {
     id: 'overtaken-setup',
     section: '5.5.5',
-    title: 'A SETUP that comes while the last is being read gets its own answer',
+    title: 'A SETUP that arrives while firmware reads the previous one is answered correctly',
     run(device) {
       const { host, test } = device;
       device.toConfigured();
@@ -47,14 +48,14 @@ export const SETUP_RULES: readonly DeviceRule[] = [
         host.sendSetupOnly(getDescriptor(DescriptorType.CONFIGURATION, 0, 2), { pauseCycles });
         device.expect(PROBE_REQUEST, probeAnswer, 'the answer to the second of two SETUPs');
       };
-      for (let cycles: number = SETUP_GAP_CYCLES.min; cycles < CONTROL_PAUSE_CYCLES; cycles += SETUP_GAP_CYCLES.step) {
+      for (let cycles = MIN_SETUP_GAP_CYCLES; cycles < CONTROL_PAUSE_CYCLES; cycles += SETUP_GAP_STEP_CYCLES) {
         if (!test.withWarningsOnly(() => overtake(cycles))) return;
       }
     },
   },
 ];
 
-/** Suspends the bus at one phase of the chip's timer, so that the chip falls asleep after the same time. */
+/** Suspends the bus at a fixed phase of the chip's timer, so that the chip always suspends after the same delay. */
 function suspendInStep(fixture: Fixture): void {
   const { test } = fixture;
   suspend(0, true, () => {
@@ -66,20 +67,21 @@ function suspendInStep(fixture: Fixture): void {
 export const SLEEP_RULE: HubRule = {
   id: 'falling-asleep',
   section: '11.9',
-  title: 'What happens on a port just as the chip suspends is not lost',
+  title: 'A port event just before the chip suspends is not lost',
   run({ device, findLayout, test }) {
     const fixture = new Fixture(device, () => new HubDriver(device, findLayout));
     const { power } = test.chip;
     const port = fixture.ports.find(({ pins }) => pins)!;
     const steps = new PortSteps(port.number);
     if (!device.offersWakeup) test.skip('the hub does not offer remote wake-up');
-    device.precondition('remote-wakeup', () =>
-      device.ask(feature(true, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
-    );
+    device.allowWakeup(true);
     fixture.device.mayWake = true;
     let sleptAt = 0;
-    power.changed.listen(() => power.asleep && (sleptAt = test.now));
+    power.changed.listen(() => {
+      if (power.asleep) sleptAt = test.now;
+    });
 
+    /** Measures how long the chip takes to suspend, and then plays `step` just before it suspends a second time. */
     const race = (step: Step, headStartUs: number): void => {
       suspendInStep(fixture);
       const began = test.now;

@@ -1,5 +1,5 @@
-/** The standard requests about status, features and interfaces, in each state that defines them (USB 1.1, 9.4). */
-import { DIRECTION_IN, Feature, Recipient, request, type Setup } from '../../../../descriptors/setup.js';
+/** Rules for the standard status, feature and interface requests, in each state that defines them (USB 1.1, 9.4). */
+import { DIRECTION_IN, Recipient, request } from '../../../../descriptors/setup.js';
 import {
   type DeviceDriver,
   feature,
@@ -8,6 +8,7 @@ import {
   PROBE_REQUEST,
   halt,
   hasToggle,
+  remoteWakeup,
   setInterface,
 } from '../harness/device-driver.js';
 import type { HubDriver } from '../harness/hub-driver.js';
@@ -19,8 +20,6 @@ const { Device, Interface, Endpoint } = Recipient;
 const UNCONFIGURED = 'the device is not configured';
 /** The chip has too few endpoints for any firmware to use this one. */
 const NO_SUCH_ENDPOINT = 0x8f;
-
-const wakeup = (on: boolean): Setup => feature(on, Device, Feature.DEVICE_REMOTE_WAKEUP);
 
 function haltable(device: DeviceDriver): DeviceDriver['endpoints'] {
   const endpoints = device.endpoints.filter(hasToggle);
@@ -40,7 +39,7 @@ function expectHalt(device: DeviceDriver, endpoint: number, packetSize: number, 
   });
 }
 
-/** A hub has something to send for as long as a change is pending. */
+/** Leaves a port change pending, so that the hub's status change endpoint always has data to send. */
 function causeChange(hub: HubDriver): void {
   const [receptacle] = hub.receptacles;
   hub.powerAll();
@@ -57,7 +56,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
       device.toAddress();
       for (const next of [() => device.configure(), () => {}]) {
         const answer = device.ask(getStatus());
-        // One that may be self-powered may also be on bus power just now.
+        // A device that can be self-powered may currently be running on bus power.
         const power = device.isSelfPowered ? answer.data[0] & 1 : 0;
         device.expect(getStatus(), [power, 0], 'remote wake-up off, and the power source as described', answer);
         next();
@@ -80,7 +79,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
   {
     id: 'endpoint-status',
     section: '9.4.5',
-    title: 'Each endpoint has a status, and only endpoint 0 before the device is configured',
+    title: 'Each endpoint has a status, but only endpoint 0 has one before the device is configured',
     run(device) {
       device.toAddress();
       const addresses = device.endpoints.map(({ bEndpointAddress }) => bEndpointAddress);
@@ -97,10 +96,10 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     title: 'Remote wake-up can be set and cleared, if it is offered',
     run(device) {
       device.toConfigured();
-      if (!device.offersWakeup) return device.expectStall(wakeup(true), 'bmAttributes does not offer it', 'warn');
+      if (!device.offersWakeup) return device.expectStall(remoteWakeup(true), 'bmAttributes does not offer it', 'warn');
       const power = device.precondition('device-status', () => device.ask(getStatus())).data[0] & 1;
       for (const on of [true, false]) {
-        device.ask(wakeup(on));
+        device.ask(remoteWakeup(on));
         device.expect(getStatus(), [power | (on ? 2 : 0), 0], `remote wake-up ${on ? 'on' : 'off'}`);
       }
     },
@@ -138,7 +137,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
         );
       if (hub) causeChange(hub);
       if (!endpoint || !sends()) test.skip('no endpoint sends anything by itself');
-      // Each packet leaves the toggle at DATA1, and the host holds the next against DATA0.
+      // Each packet leaves the toggle at DATA1. `PacketHost` checks that the next one, after the request, is DATA0.
       device.precondition('endpoint-halt', () => device.ask(halt(false, endpoint.bEndpointAddress)));
       sends();
       device.configure();
@@ -152,7 +151,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
     title: 'Each setting of an interface can be chosen and read back',
     run(device) {
       device.toAddress();
-      if (device.host.isHub) device.test.skip('11.16.1 leaves both requests undefined for a hub');
+      if (device.host.isHub) device.test.skip('GET_INTERFACE and SET_INTERFACE are undefined for a hub (11.16.1)');
       device.expectStall(getInterface(0), UNCONFIGURED);
       device.configure();
       const { interfaces } = device.configuration;

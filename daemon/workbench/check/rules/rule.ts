@@ -1,15 +1,17 @@
-/** A rule of USB 1.1 or of the datasheet, and how it is tried. docs/check.md lists them all. */
+/** A rule of USB 1.1 or of the datasheet, and the function that tests it. docs/check.md lists all the rules. */
 import type { DeviceDriver } from '../harness/device-driver.js';
 import type { HubDriver } from '../harness/hub-driver.js';
 
 export interface Rule {
-  /** Users' scripts go by it, so it never changes. */
+  /** Users' scripts depend on the id, so it must never change. */
   readonly id: string;
   readonly section: string;
   readonly title: string;
 }
 
-/** For any device, and for the function of a compound one. `asHub` starts afresh, and leaves the hub configured. */
+/**
+ * A rule for any device, including an embedded function. `asHub` resets and configures a hub, and returns its driver.
+ */
 export interface DeviceRule extends Rule {
   run(device: DeviceDriver, asHub: () => HubDriver): void;
 }

@@ -1,17 +1,22 @@
-/** A device's way through its states (USB 1.1, 9.1). */
+/** Rules for the device states: default, address, configured and suspended (USB 1.1, 9.1). */
 import { PINS } from '../../../../chip/gpio.js';
-import { Feature, Recipient, setAddress, setConfiguration } from '../../../../descriptors/setup.js';
-import { SUSPEND_MS } from '../explore/fixture.js';
-import { type DeviceDriver, feature, GET_CONFIGURATION, getStatus, PROBE_REQUEST } from '../harness/device-driver.js';
-import { locationAt } from '../harness/tracer.js';
+import { setAddress, setConfiguration } from '../../../../descriptors/setup.js';
+import { stillRunning, SUSPEND_MS } from '../explore/fixture.js';
+import {
+  type DeviceDriver,
+  GET_CONFIGURATION,
+  getStatus,
+  PROBE_REQUEST,
+  remoteWakeup,
+} from '../harness/device-driver.js';
 import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
 const MAX_ADDRESS = 127;
-/** Outlasts the debouncing of a key. */
+/** Longer than firmware takes to debounce a key. */
 const PRESS_MS = 40;
 
-/** An endpoint exists only while the device is configured. */
+/** Checks that the endpoints respond if `present`, and that they send no data otherwise. */
 function expectEndpoints(device: DeviceDriver, present: boolean): void {
   const { host, test } = device;
   for (const { bEndpointAddress, wMaxPacketSize, type } of device.endpoints) {
@@ -25,7 +30,7 @@ function expectEndpoints(device: DeviceDriver, present: boolean): void {
   }
 }
 
-/** Pulls low, as a key would, each pin that the board has no other use for, until `stop` holds. Returns whether it does. */
+/** Pulls each unused pin low in turn, as a key press would, until `stop` returns true. Returns whether it did. */
 function pressKeys({ test, host, subject }: DeviceDriver, stop: () => boolean): boolean {
   const { board } = test.bench.machine;
   const { power, overCurrent, eeprom } = board.wiring;
@@ -71,7 +76,7 @@ export const STATE_RULES: readonly DeviceRule[] = [
   {
     id: 'set-configuration',
     section: '9.4.7',
-    title: 'A configuration brings its endpoints, and 0 takes them away',
+    title: 'Setting a configuration enables its endpoints, and configuration 0 disables them',
     run(device) {
       device.toAddress();
       const values = device.configurations.map(({ fields }) => fields.bConfigurationValue);
@@ -88,7 +93,7 @@ export const STATE_RULES: readonly DeviceRule[] = [
   {
     id: 'get-configuration',
     section: '9.4.2',
-    title: 'The device tells its configuration',
+    title: 'The device reports its current configuration',
     run(device) {
       device.toAddress();
       device.expect(GET_CONFIGURATION, [0], 'unconfigured');
@@ -101,10 +106,10 @@ export const STATE_RULES: readonly DeviceRule[] = [
   {
     id: 'bus-reset',
     section: '9.1.1.3',
-    title: 'A reset takes away the address, the configuration and remote wake-up',
+    title: 'A reset clears the address, the configuration and remote wake-up',
     run(device) {
       device.toConfigured();
-      if (device.offersWakeup) device.host.control(feature(true, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP));
+      if (device.offersWakeup) device.host.control(remoteWakeup(true));
       device.reset();
       const { cause } = device.test;
       device.expectSilence(device.address);
@@ -126,12 +131,8 @@ export const STATE_RULES: readonly DeviceRule[] = [
       device.toConfigured();
       upstream.suspend();
       if (device.subject === 'device' && !test.waitUntil(SUSPEND_MS, () => test.chip.power.asleep)) {
-        // A device with a supply of its own takes no more from the bus for being awake.
-        test[device.isSelfPowered ? 'warn' : 'softFail']({
-          expected: `the chip suspended within ${SUSPEND_MS} ms`,
-          seen: 'it is running',
-          location: locationAt(test.tracer.now, 'where the CPU was'),
-        });
+        // A self-powered device draws no extra bus current by staying awake, so it only gets a warning.
+        test[device.isSelfPowered ? 'warn' : 'softFail'](stillRunning(test));
       }
       test.wait(2 * SUSPEND_MS);
       upstream.resume();
@@ -141,20 +142,16 @@ export const STATE_RULES: readonly DeviceRule[] = [
     },
   },
   {
-    // Each K is timed by `watchWakeups`, in this trial and in every other.
+    // `watchWakeups` checks the timing of each K, in this test and in all the others.
     id: 'wakeup-signal',
     section: '7.1.7.5',
-    title: "A remote wake-up has the host's leave, comes after 5 ms of idle bus, and lasts 1 to 15 ms",
+    title: 'A remote wake-up needs DEVICE_REMOTE_WAKEUP set and 5 ms of idle bus, and lasts 1 to 15 ms',
     run(device) {
       const { test, host, upstream } = device;
       const { bench } = test;
       const forbid = (wakes: boolean): void => {
-        if (wakes)
-          test.fail({
-            expected: 'no remote wake-up, as it is not allowed',
-            seen: 'one',
-            location: test.cause.location(),
-          });
+        const expected = 'no remote wake-up, since the host has not enabled it';
+        if (wakes) test.fail({ expected, seen: 'a remote wake-up', location: test.cause.location() });
       };
       const wakesBus = (idleMs: number): boolean => {
         bench.suspend();
@@ -163,10 +160,6 @@ export const STATE_RULES: readonly DeviceRule[] = [
         bench.resume();
         return wakes;
       };
-      const allow = (on: boolean): unknown =>
-        device.precondition('remote-wakeup', () =>
-          device.ask(feature(on, Recipient.Device, Feature.DEVICE_REMOTE_WAKEUP)),
-        );
       device.toConfigured();
       forbid(wakesBus(SUSPEND_MS));
       if (device.subject === 'function') {
@@ -175,11 +168,11 @@ export const STATE_RULES: readonly DeviceRule[] = [
       }
       device.toConfigured();
       if (!device.offersWakeup) return;
-      allow(true);
-      // A key may come at any moment of falling asleep.
+      device.allowWakeup(true);
+      // A key may be pressed at any moment while the chip is entering suspend.
       for (const idleMs of [SUSPEND_MS, 0, 2, 3.5, 4.5]) if (!wakesBus(idleMs)) break;
       device.toConfigured();
-      for (const on of [true, false]) allow(on);
+      for (const on of [true, false]) device.allowWakeup(on);
       forbid(wakesBus(SUSPEND_MS));
     },
   },

@@ -1,4 +1,4 @@
-/** The rules that have no trial of their own, since they are watched in every trial. */
+/** Rules that have no test of their own, because they are monitored during every test. */
 import type { Diagnostic } from '../../../machine/diagnostic.js';
 import type { Rule } from './rule.js';
 import type { TestCase } from '../harness/test-case.js';
@@ -6,9 +6,9 @@ import type { TestCase } from '../harness/test-case.js';
 interface DiagnosticRule {
   readonly rule: Rule;
   readonly expected: string;
-  /** What fails after a crash is its consequence, and is not blamed. */
+  /** A crash is a failure after which later failures are not reported, because they are its consequences. */
   readonly weight: 'crash' | 'failure' | 'warning';
-  /** What the diagnostic's address has to do with it, unless that is the instruction at fault. */
+  /** How the diagnostic's address relates to the finding. By default, it is the faulty instruction. */
   readonly clue?: string;
 }
 
@@ -16,9 +16,12 @@ function datasheet(id: string, title: string): Rule {
   return { id, section: 'datasheet', title };
 }
 
-const FORCED_PORT = datasheet('forced-port', 'A port is forced only while it is shut, and the chip awake');
+const FORCED_PORT = datasheet(
+  'forced-port',
+  "A port's lines are forced only while it carries no traffic and the chip is awake",
+);
 
-/** What each kind of diagnostic counts as. The compiler keeps it complete, and each rule in it is in the report. */
+/** Maps each kind of chip diagnostic to the rule that it breaks. Every rule here appears in the report. */
 const DIAGNOSTIC_RULES: Record<Diagnostic['kind'], DiagnosticRule> = {
   toggle: {
     rule: { id: 'data-toggle', section: '8.6', title: 'Data toggles alternate' },
@@ -31,9 +34,9 @@ const DIAGNOSTIC_RULES: Record<Diagnostic['kind'], DiagnosticRule> = {
     weight: 'crash',
     clue: 'where the CPU was',
   },
-  halt: { rule: datasheet('halt', 'The CPU meets no HALT'), expected: 'a CPU that keeps running', weight: 'crash' },
+  halt: { rule: datasheet('halt', 'The CPU executes no HALT'), expected: 'a CPU that keeps running', weight: 'crash' },
   opcode: {
-    rule: datasheet('opcode', 'The CPU meets no unassigned opcode'),
+    rule: datasheet('opcode', 'The CPU executes no unassigned opcode'),
     expected: 'an instruction',
     weight: 'crash',
   },
@@ -53,7 +56,7 @@ const DIAGNOSTIC_RULES: Record<Diagnostic['kind'], DiagnosticRule> = {
     weight: 'failure',
   },
   count: {
-    rule: datasheet('fifo-count', 'No count is larger than its FIFO'),
+    rule: datasheet('fifo-count', "No endpoint's byte count is larger than its FIFO"),
     expected: 'a count that fits the FIFO',
     weight: 'crash',
   },
@@ -64,12 +67,12 @@ const DIAGNOSTIC_RULES: Record<Diagnostic['kind'], DiagnosticRule> = {
 export const WATCHED_RULES: readonly Rule[] = [
   { id: 'request-time', section: '9.2.6.4', title: 'Each stage of a request ends in time' },
   ...new Map(Object.values(DIAGNOSTIC_RULES).map(({ rule }) => [rule.id, rule])).values(),
-  { id: 'run-length', section: '9.2.6', title: 'The run ends within its limit of instructions' },
+  { id: 'run-length', section: '9.2.6', title: 'The check ends within its limit of instructions' },
 ];
 
 export function watchDiagnostics(test: TestCase): void {
   test.bench.machine.diagnostics.listen(({ kind, message, address, branches }) => {
-    // The watchdog always follows a halt, and adds nothing to it.
+    // A watchdog reset always follows a HALT, so it is not a separate bug.
     if (kind === 'watchdog' && test.chip.power.state === 'halted') return;
     const { rule, expected, weight, clue = 'the instruction' } = DIAGNOSTIC_RULES[kind];
     const ruleKey = { rule: rule.id, subject: 'device' } as const;
