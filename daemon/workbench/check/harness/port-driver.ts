@@ -96,8 +96,8 @@ export class PortDriver {
     });
   }
 
-  /** Fails, or warns, unless the status has the `wanted` bits within `ms`. */
-  expectStatus(wanted: Bits, ms = REACTION_MS, severity: 'fail' | 'warn' = 'fail'): void {
+  /** Fails unless the status has the `wanted` bits within `ms`. */
+  expectStatus(wanted: Bits, ms = REACTION_MS): void {
     const { test } = this;
     const names = Object.keys(wanted) as PortFeatureName[];
     let status!: ReturnType<PortDriver['status']>;
@@ -107,7 +107,7 @@ export class PortDriver {
       return wrong().length === 0;
     };
     if (test.waitUntil(ms, matches, 2)) return;
-    test[severity]({
+    test.fail({
       when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
       expected: wrong()
         .map((name) => `${name} ${wanted[name] ? 'set' : 'clear'}`)

@@ -31,12 +31,8 @@ function expectHalt(device: DeviceDriver, endpoint: number, packetSize: number, 
   device.expect(getStatus(Endpoint, endpoint), [halted ? 1 : 0, 0], halted ? 'halted' : 'not halted');
   const reply = host.poll(endpoint, packetSize);
   if (reply !== undefined && (reply === 'STALL') === halted) return;
-  const seen = formatReply(reply);
-  test.fail({
-    expected: halted ? 'a STALL' : 'data or a NAK',
-    seen,
-    location: host.responseLocation(endpoint & ~DIRECTION_IN),
-  });
+  const location = host.responseLocation(endpoint & ~DIRECTION_IN);
+test.fail({ expected: halted ? 'a STALL' : 'data or a NAK', seen: formatReply(reply), location });
 }
 
 /** Leaves a port change pending, so that the hub's status change endpoint always has data to send. */
@@ -72,7 +68,7 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
       device.expectStall(getStatus(Interface), UNCONFIGURED, 'warn');
       device.configure();
       const count = device.interfaceNumbers.length;
-      for (const number of device.interfaceNumbers) device.expect(getStatus(Interface, number), [0, 0], 'all reserved');
+      for (const number of device.interfaceNumbers) device.expect(getStatus(Interface, number), [0, 0], 'all bits are reserved');
       device.expectStall(getStatus(Interface, count), 'there is no such interface');
     },
   },
