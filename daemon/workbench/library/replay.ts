@@ -1,6 +1,6 @@
 /** The library's functions for replaying a `.m8rec` recording in a user's tests. */
 import { z } from 'zod';
-import { integer, parsed, record, verify } from '../../base/shapes.js';
+import { integer, record, verify } from '../../base/shapes.js';
 import { FIRMWARE, refuseExtra } from '../../machine/bench/arguments.js';
 import { Coverage } from '../../machine/probes/coverage.js';
 import { formatReplay as format, type ReplayOptions, type ReplayReport } from '../replay/report.js';

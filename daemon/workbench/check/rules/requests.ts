@@ -32,7 +32,7 @@ function expectHalt(device: DeviceDriver, endpoint: number, packetSize: number, 
   const reply = host.poll(endpoint, packetSize);
   if (reply !== undefined && (reply === 'STALL') === halted) return;
   const location = host.responseLocation(endpoint & ~DIRECTION_IN);
-test.fail({ expected: halted ? 'a STALL' : 'data or a NAK', seen: formatReply(reply), location });
+  test.fail({ expected: halted ? 'a STALL' : 'data or a NAK', seen: formatReply(reply), location });
 }
 
 /** Leaves a port change pending, so that the hub's status change endpoint always has data to send. */
@@ -68,7 +68,8 @@ export const REQUEST_RULES: readonly DeviceRule[] = [
       device.expectStall(getStatus(Interface), UNCONFIGURED, 'warn');
       device.configure();
       const count = device.interfaceNumbers.length;
-      for (const number of device.interfaceNumbers) device.expect(getStatus(Interface, number), [0, 0], 'all bits are reserved');
+      for (const number of device.interfaceNumbers)
+        device.expect(getStatus(Interface, number), [0, 0], 'all bits are reserved');
       device.expectStall(getStatus(Interface, count), 'there is no such interface');
     },
   },
