@@ -1,4 +1,4 @@
-/** The tables of the serial interface engine: endpoint modes and FIFO layouts. */
+/** The tables of the serial interface engine: endpoint modes and FIFO layouts. Q numbers refer to docs/chip.md. */
 
 export interface Mode {
   readonly setup: 'ignore' | 'accept';
