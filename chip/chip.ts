@@ -4,7 +4,7 @@
  */
 import type { Anomaly } from './anomaly.js';
 import { Clock } from './clock.js';
-import { Cpu } from './cpu.js';
+import { Cpu, type MarkedCode } from './cpu.js';
 import { type Reading, type Readings, readingsOf } from './doubts.js';
 import { Gpio } from './gpio.js';
 import { HubBlock } from './hub.js';
@@ -24,8 +24,11 @@ const REVISION = 0x32;
 const MANUFACTURER = 0x34;
 const MAX_STEP_CYCLES = 14;
 
-/** A hook that is called before each step of the CPU. Returning true stops the run before that step. */
-export type Probe = () => boolean;
+/**
+ * A hook that is called before each step of the CPU. Returning true stops the run before that step. If it returns marked
+ * code, it need not be called again until an interrupt, an alarm or a marked instruction.
+ */
+export type Probe = () => boolean | MarkedCode;
 
 /** The ways in which a real chip may differ from the default model. */
 export interface Silicon {
@@ -149,8 +152,10 @@ export class Chip {
     const { clock, cpu } = this;
     while (cpu.running && cpu.cycle <= clock.horizon) {
       clock.now = cpu.cycle;
-      if (this.probe?.()) return false;
+      const answer = this.probe?.();
+      if (answer === true) return false;
       cpu.step();
+      if (answer) cpu.runToMark(answer);
     }
     if (!this.held) return true;
     // There is no step to stop before, so finish this cycle. A chip is then only ever held before a step or between

@@ -20,6 +20,12 @@ const MAX_SLICE_CYCLES = 1 << 24;
 const TRAIL_LENGTH = 16;
 const TRAIL_MASK = TRAIL_LENGTH - 1;
 
+/** An operation that no opcode has, and that takes no cycles. The CPU stops in front of it. */
+const MARK = 0x71;
+
+/** The decoded program with some instructions replaced by a mark, as a debugger plants breakpoints in memory. */
+export type MarkedCode = Int32Array;
+
 export interface Branch {
   readonly from: number;
   readonly to: number;
@@ -108,7 +114,7 @@ export class Cpu {
         this.skipIdleLaps();
         const { cycle } = this;
         if (cycle > clock.horizon) break;
-        this.execute(Math.min(clock.horizon - cycle, MAX_SLICE_CYCLES));
+        this.execute(Math.min(clock.horizon - cycle, MAX_SLICE_CYCLES), this.program.code);
         this.workCycles += this.cycle - cycle;
       }
     }
@@ -118,14 +124,27 @@ export class Cpu {
   step(): void {
     if (this.interruptIsNext) return this.enterInterrupt();
     this.owesInstruction = false;
-    this.execute(0);
+    this.execute(0, this.program.code);
+  }
+
+  /** `isMarked` is by PROM address. */
+  markedCode(isMarked: Uint8Array): MarkedCode {
+    return this.program.code.map((word, address) => (isMarked[address % PROM_SIZE] ? MARK : word));
+  }
+
+  /** Runs on at full speed, but not into an interrupt or a marked instruction, nor past the clock's horizon. */
+  runToMark(code: MarkedCode): void {
+    const { clock } = this.wiring;
+    if (!this.running || this.interruptIsNext || this.owesInstruction) return;
+    this.skipIdleLaps(() => code[this.pc] === MARK);
+    if (this.cycle <= clock.horizon) this.execute(Math.min(clock.horizon - this.cycle, MAX_SLICE_CYCLES), code);
   }
 
   /** Skips passes (laps) through an idle loop. The last lap is run, so as to stop at the right instruction. */
-  private skipIdleLaps(): void {
+  private skipIdleLaps(mustStop?: () => boolean): void {
     const horizon = this.wiring.clock.idleHorizon;
     const { cycle: lapStart, trailEnd } = this;
-    const lapCycles = runIdleLap(this, horizon);
+    const lapCycles = runIdleLap(this, horizon, mustStop);
     const laps = lapCycles > 0 ? Math.floor((horizon - this.cycle) / lapCycles) - 1 : 0;
     if (laps <= 0) return;
     this.cycle += laps * lapCycles;
@@ -170,10 +189,10 @@ export class Cpu {
    * them may have let an interrupt in, set an alarm or stopped the CPU. The registers live in locals meanwhile.
    * `c` is the carry, 0 or 1; `r` is the last result, so Z is set when it is 0; `m` is scratch.
    */
-  private execute(budget: number): void {
+  private execute(budget: number, code: Int32Array): void {
     const { clock, io, interrupts, stacks, readings } = this.wiring;
     const { bytes: ram, locked } = this.wiring.ram;
-    const { prom, code, next } = this.program;
+    const { prom, next } = this.program;
     const { owners } = stacks;
     const { trail, highAt } = this;
     const end = this.cycle + budget;
@@ -325,6 +344,8 @@ export class Cpu {
           a = prom[k & 0x1fff];
           if (!locked[psp]) ram[psp] = readings['index-leaves-high'] ? pc >> 8 : pc;
           continue;
+
+        case 0x71: /* MARK         */ pc = at; break slice;
 
         default: /* HALT, and the unassigned opcodes, which stop the CPU as HALT does (Q3) */
           this.pc = at;

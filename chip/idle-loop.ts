@@ -38,11 +38,11 @@ function isQuiet({ prom, pc }: Core): boolean {
  * Executes at most one lap. Returns its length in cycles if the loop is idle, and otherwise 0. No interrupt may be
  * pending, and `horizon` must be the cycle of the next event. `beforeStep` lets a probe see these instructions.
  */
-export function runIdleLap(cpu: Core, horizon: number, beforeStep?: () => void): number {
+export function runIdleLap(cpu: Core, horizon: number, beforeStep?: () => boolean | void): number {
   const { pc, a, x, carry, zero, cycle } = cpu;
   if (horizon - cycle < MIN_SKIP_CYCLES) return 0;
   for (let steps = 0; steps < MAX_LAP_STEPS && isQuiet(cpu); steps++) {
-    beforeStep?.();
+    if (beforeStep?.()) break;
     cpu.step();
     if (cpu.pc !== pc) continue;
     return cpu.a === a && cpu.x === x && cpu.carry === carry && cpu.zero === zero ? cpu.cycle - cycle : 0;

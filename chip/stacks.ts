@@ -13,6 +13,8 @@ export const DATA_STACK = 2;
 export class Stacks {
   /** For each byte of RAM, the stack that last wrote it. */
   readonly owners = new Uint8Array(RAM_SIZE);
+  /** 1 for each byte of RAM that either stack has ever pushed to. */
+  readonly everUsed = new Uint8Array(RAM_SIZE);
   /** By the address of a frame on the program stack, the source of the interrupt that pushed it, or 0 for a CALL. */
   readonly frameSources = new Uint8Array(RAM_SIZE);
   /** The most bytes that each stack has held. */
@@ -41,6 +43,7 @@ export class Stacks {
 
   /** The program stack has written `address`, its top. */
   programPushed(address: number, dsp: number): void {
+    this.everUsed[(address - 1) & 0xff] = 1;
     this.programDepth = Math.max(this.programDepth, (address + 1 - this.programBase) & 0xff);
     this.checkPush(PROGRAM_STACK, address, within(address, dsp, this.dataBase));
   }
@@ -53,6 +56,7 @@ export class Stacks {
 
   private checkPush(stack: number, address: number, collides: boolean): void {
     this.owners[address] = stack;
+    this.everUsed[address] = 1;
     const [own, other] = stack === PROGRAM_STACK ? ['program', 'data'] : ['data', 'program'];
     const fifo = this.fifoAt(address);
     const victim = collides ? `the ${other} stack` : fifo && `the FIFO of endpoint ${fifo}`;

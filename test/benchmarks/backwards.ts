@@ -1,4 +1,4 @@
-/** How long an editor waits at the end of a ten-minute recording, against `m8hub replay` of the whole of it. */
+/** How long an editor waits to move about in a recording, against `m8hub replay` of the whole of it. */
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -11,8 +11,8 @@ import { sourceSink } from '../support/devices.js';
 import { Editor } from '../support/editor.js';
 import { median, report } from './measure.js';
 
-const SECONDS = 600;
-const STEPS = 200;
+const SECONDS = 60 * Number(process.env.MINUTES ?? 10);
+const MOVES = 200;
 
 /** A hub that is nearly idle replays fastest, which makes the goal hardest. */
 function recordTo(path) {
@@ -40,11 +40,18 @@ export async function backwards() {
   const move = (command, parameters) =>
     timed(() => Promise.all([once(editor, 'stopped'), editor.ask(command, parameters)]));
   const type = (expression) => move('evaluate', { expression, context: 'repl' });
-  const reverseWith = async (command) => (
-    await editor.type('clear'),
-    await editor.type(command),
-    move('reverseContinue')
-  );
+
+  /** Times a Reverse Continue from the end, and checks that it went through the whole recording. */
+  async function reverseWith(command) {
+    await type('goto end');
+    await editor.type('clear');
+    await editor.type(command);
+    const ms = await move('reverseContinue');
+    const seconds = parseFloat(await editor.type('time'));
+    if (seconds > 2) throw new Error(`"${command}" stopped at ${seconds} s, not near the start`);
+    return ms;
+  }
+
   try {
     const recording = recordTo(join(folder, 'run.m8rec'));
     const replayMs = await timed(async () => {
@@ -53,19 +60,29 @@ export async function backwards() {
     });
     await editor.begin('launch', { recording, stopOnEntry: true });
     await move('configurationDone');
-    const toEndMs = await type('goto end');
+    const firstPassMs = await type('goto end');
     const steps = [];
-    while (steps.length < STEPS) steps.push(await move('stepBack'));
-    const stepBackMs = { first: steps[0], median: median(steps), longest: Math.max(...steps) };
+    while (steps.length < MOVES) steps.push(await move('stepBack'));
+    const gotos = [];
+    for (let count = 1; count <= MOVES; count++) {
+      // Multiples of the golden ratio spread evenly, and no two in a row are near each other.
+      const seconds = ((count * 0.618034) % 1) * SECONDS;
+      gotos.push(await type(count % 2 ? `goto ${seconds.toFixed(6)}` : `goto request ${Math.ceil(2 * seconds)}`));
+    }
     const reverseMs = {
-      toWrite20MsBack: await reverseWith('watch wIndex'),
-      toRequestAtStart: await reverseWith('catch request STRING'),
+      line: await reverseWith('break 0'),
+      ramWrite: await reverseWith('watch [FREE_RAM]'),
+      ioWrite: await reverseWith('watch io[PORT0_DATA]'),
+      request: await reverseWith('catch request STRING'),
     };
-    await type('goto end');
-    reverseMs.toWriteAtStart = await reverseWith('watch io[PORT0_DATA]');
+    const [stepBackMs, gotoMs] = [steps, gotos].map((all) => ({ median: median(all), longest: Math.max(...all) }));
     return report(
-      { replayMs, toEndMs, stepBackMs, reverseMs },
-      { 'every step back takes under a hundredth of the replay': stepBackMs.longest < replayMs / 100 },
+      { seconds: SECONDS, replayMs, firstPassMs, stepBackMs, gotoMs, reverseMs },
+      {
+        'every step back takes under a hundredth of the replay': stepBackMs.longest < replayMs / 100,
+        'every goto takes under a hundredth of the replay': gotoMs.longest < replayMs / 100,
+        'every Reverse Continue takes less than the replay': Math.max(...Object.values(reverseMs)) < replayMs,
+      },
     );
   } finally {
     await editor.quit();

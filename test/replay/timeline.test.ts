@@ -1,33 +1,24 @@
 import { expect } from 'chai';
 import { Io } from '../../chip/io.js';
 import { Agent } from '../../daemon/machine/probes/agent/agent.js';
-import { Deck } from '../../daemon/machine/replay/deck.js';
+import { History } from '../../daemon/machine/replay/history.js';
 import { Player } from '../../daemon/machine/replay/player.js';
-import { lastCycleOf, TAPE_CYCLES } from '../../daemon/machine/replay/tape.js';
-import { Taper } from '../../daemon/machine/replay/taper.js';
 import { Timeline } from '../../daemon/machine/replay/timeline.js';
 import { getPortStatus, PortFeature, setPortFeature } from '../../descriptors/hub.js';
 import { HUB } from '../support/devices.js';
-import { MS, recordedRig } from '../daemon/workbench/replay/rig.js';
+import { finish, MS, recordedRig } from '../daemon/workbench/replay/rig.js';
 
-function finish(work) {
-  for (;;) {
-    const { done, value } = work.next();
-    if (done) return value;
-  }
-}
-
+const CHECKPOINT_CYCLES = 100 * MS;
 const valueOf = (name) => HUB.symbols.get(name).value;
 
-/** The judge is an agent on a chip that simply runs. */
-describe("a recording's past", () => {
-  let newPlayer, cycles, askedAt;
+/** The reference is an agent on a machine that simply runs. */
+describe("a recording's timeline", () => {
+  let newPlayer, cycles;
 
-  // Three bursts of requests, too far apart for the tapes of one to reach another. Between them the hub sleeps.
+  // Three bursts of requests, many checkpoints apart. Between them the hub sleeps.
   before(() => {
     const rig = recordedRig();
     const hub = rig.attachConfigured(0);
-    askedAt = rig.exported.machine.chip.clock.now;
     for (const port of [1, 2, 3]) {
       hub.control(setPortFeature(port, PortFeature.PORT_POWER));
       hub.control(getPortStatus(port));
@@ -39,34 +30,7 @@ describe("a recording's past", () => {
     newPlayer = () => new Player(rig.entries[0], [...rig.entries, { type: 'time', cycle: cycles }]);
   });
 
-  it('has on a tape, in both directions, all that the chip had at each step', () => {
-    const index = Math.floor(askedAt / TAPE_CYCLES);
-    const stateOf = ({ cpu, ram, io, clock }) => {
-      const { pc, a, x, psp, dsp, carry, zero, interruptsEnabled, interruptIsNext } = cpu;
-      const registers = Object.values(Io).map((address) => io.peek(address));
-      const bytes = Buffer.concat([ram.bytes, Buffer.from(registers)]).toString('hex');
-      return [clock.now, pc, a, x, psp, dsp, carry, zero, interruptsEnabled, interruptIsNext, bytes].join();
-    };
-    const [plain, taper, seen, taped] = [newPlayer(), new Taper(newPlayer()), [], []];
-    const { chip } = plain.exported.machine;
-    plain.runUntil(lastCycleOf(index - 1));
-    chip.probe = () => (seen.push(stateOf(chip)), false);
-    plain.runUntil(lastCycleOf(index));
-    while (taper.index < index) taper.skip();
-    const [deck, tape] = [new Deck(HUB, chip.cpu.prom), taper.make()];
-    deck.seek({ tape, row: -1 });
-    deck.chip.probe = () => (taped.push([deck.row, stateOf(deck.chip)]), false);
-    deck.play();
-    expect([...tape.happenings.values()].filter(({ kind }) => kind === 'setup')).to.have.length.above(1);
-    expect(taped.length).to.equal(seen.length).and.above(20_000);
-    expect(taped.findIndex(([, state], step) => state !== seen[step])).to.equal(-1);
-    for (const [row, state] of taped.filter((_, step) => step % 97 === 0).reverse()) {
-      deck.seek({ tape, row });
-      expect(stateOf(deck.chip)).to.equal(state);
-    }
-  });
-
-  const TRAPS = {
+  const BREAKPOINTS = {
     'a breakpoint with a condition': {
       on: 'address',
       addresses: [valueOf('get_port_status')],
@@ -74,41 +38,73 @@ describe("a recording's past", () => {
     },
     'a request': { on: 'request', words: 'PORT_POWER' },
     'a watchpoint': { on: 'data', space: 'io', address: Io.PORT0_DATA, access: 'write' },
+    "a watchpoint on the SIE's write": { on: 'data', space: 'ram', address: 0xe4, access: 'write' },
+    'a breakpoint in the idle loop, with a condition': {
+      on: 'address',
+      addresses: [valueOf('main_loop') + 6],
+      condition: ['A', 0, '!='],
+    },
   };
-  for (const [name, trigger] of Object.entries(TRAPS)) {
+  for (const [name, trigger] of Object.entries(BREAKPOINTS)) {
     it(`stops for ${name} wherever a live chip does, on the way out and on the way back`, () => {
-      const traps = [{ id: 1, ...trigger }];
+      const breakpoints = [{ id: 1, ...trigger }];
       const [plain, live] = [newPlayer(), []];
       const agent = new Agent(plain.exported.machine, () => live.push(agent.obey({ order: 'look' })));
-      agent.obey({ order: 'traps', traps });
+      agent.obey({ order: 'breakpoints', breakpoints });
       for (; !plain.ended; agent.obey({ order: 'go' })) plain.runUntil(Infinity);
       expect(live.at(-1).cycle - live[0].cycle).to.be.above(5000 * MS);
 
-      const timeline = new Timeline(newPlayer, cycles, () => {});
+      const timeline = new Timeline(new History(newPlayer), () => {});
       const [out, back] = [[], []];
-      timeline.setTraps(traps);
+      timeline.setBreakpoints(breakpoints);
       while (finish(timeline.forwards({ order: 'go' })) !== 'end') out.push(timeline.look());
       expect(out).to.eql(live);
       expect(timeline.cycle).to.equal(cycles);
       while (finish(timeline.backwards()) !== 'start') back.unshift(timeline.look());
+      expect(back.length).to.equal(live.length);
       if (trigger.on !== 'data') return expect(back).to.eql(live);
+      if (trigger.space === 'ram') {
+        // The CPU writes this FIFO too, with MOV [X+k],A, which takes six cycles. No instruction makes the SIE's write.
+        return expect([...new Set(back.map(({ cycle }, index) => live[index].cycle - cycle))]).to.have.members([0, 6]);
+      }
       // IOWR takes five cycles, and has the opcode 2Ah.
       expect(back.map(({ cycle }) => cycle + 5)).to.eql(live.map(({ cycle }) => cycle));
       for (const { registers } of back) expect(HUB.image[registers.PC]).to.equal(0x2a);
     });
   }
 
-  it('steps back through the places that it stepped on through, past interrupts and across tapes', () => {
-    const timeline = new Timeline(newPlayer, cycles, () => {});
+  it('counts every hit in an idle loop, and finds a push to a watched byte in both directions', () => {
+    const liveStop = (breakpoint) => {
+      const plain = newPlayer();
+      new Agent(plain.exported.machine, () => {}).obey({ order: 'breakpoints', breakpoints: [breakpoint] });
+      plain.runUntil(Infinity);
+      return plain.now;
+    };
+    const timeline = new Timeline(new History(newPlayer), () => {});
+    // The program stack starts at 0, and a CALL takes ten cycles.
+    const push = { id: 1, on: 'data', space: 'ram', address: 0, access: 'write' };
+    for (const breakpoint of [{ id: 2, on: 'address', addresses: [valueOf('main_loop')], fromHit: 5000 }, push]) {
+      finish(timeline.toStart());
+      timeline.setBreakpoints([breakpoint]);
+      finish(timeline.forwards({ order: 'go' }));
+      expect(timeline.cycle).to.equal(liveStop(breakpoint));
+    }
+    finish(timeline.backwards());
+    expect(timeline.cycle).to.equal(liveStop(push) - 10);
+  });
+
+  it('steps back through the places that it stepped on through, past interrupts and across checkpoints', () => {
+    const timeline = new Timeline(new History(newPlayer), () => {});
     const step = () => finish(timeline.forwards({ order: 'step', way: 'in', within: [] }));
-    timeline.setTraps([{ id: 1, on: 'address', addresses: [valueOf('write_port')] }]);
+    timeline.setBreakpoints([{ id: 1, on: 'address', addresses: [valueOf('write_port')] }]);
     finish(timeline.forwards({ order: 'go' }));
-    timeline.setTraps([]);
+    timeline.setBreakpoints([]);
     for (const [count, isWithin] of [
       [40, true],
       [3000, false],
     ]) {
-      if (!isWithin) finish(timeline.toCycle(timeline.cycle - (timeline.cycle % TAPE_CYCLES) + TAPE_CYCLES - 0.5 * MS));
+      if (!isWithin)
+        finish(timeline.toCycle(timeline.cycle - (timeline.cycle % CHECKPOINT_CYCLES) + CHECKPOINT_CYCLES - 0.5 * MS));
       while (!isWithin && timeline.look().frames.length > 1) step();
       const places = Array.from({ length: count }, () => [timeline.cycle, step()][0]);
       const gaps = places.slice(1).map((cycle, index) => cycle - places[index]);

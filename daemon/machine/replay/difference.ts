@@ -1,4 +1,4 @@
-/** Where a replay parts from its recording, and the words for that. */
+/** Compares a replay's answers with the recorded ones, and describes a difference. */
 import { describeRequest } from '../../../descriptors/print.js';
 import { lowerHex } from '../../../common/hex.js';
 import { describeStatus, isIn, type Result, type Transfer } from '../../../descriptors/transfer.js';
@@ -15,20 +15,20 @@ export interface Asked {
 }
 
 export interface Difference {
-  /** When the machine answered, or was given up on. */
+  /** When the machine answered, or when the player stopped waiting. */
   readonly cycle: number;
-  /** What the two differ about, what the recording has, and what the replay gave. */
+  /** What the difference is about, what the recording has, and what the replay gave. */
   readonly subject: string;
   readonly recorded: string;
   readonly replayed: string;
-  /** Absent if it is about a connection. */
+  /** It is absent if the difference is about a connection. */
   readonly asked?: Asked;
   readonly result?: Result;
-  /** The first byte of the replay's data that is not the recorded one. */
+  /** The offset of the first byte of data that differs. */
   readonly offset?: number;
 }
 
-const FATES = {
+const OUTCOMES = {
   waiting: 'it was left waiting',
   granted: 'granted',
   busy: 'refused as busy',
@@ -38,15 +38,15 @@ const FATES = {
 } as const;
 
 /** What has become of a connection. One that was closed has the reason. */
-type Fate = keyof typeof FATES | { readonly closed: string };
+type Outcome = keyof typeof OUTCOMES | { readonly closed: string };
 
 export function connectionDifference(
   lane: number,
   cycle: number,
-  ...fates: [recorded: Fate, replayed: Fate]
+  ...outcomes: [recorded: Outcome, replayed: Outcome]
 ): Difference {
-  const [recorded, replayed] = fates.map((fate) =>
-    typeof fate === 'string' ? FATES[fate] : `closed, as ${fate.closed}`,
+  const [recorded, replayed] = outcomes.map((outcome) =>
+    typeof outcome === 'string' ? OUTCOMES[outcome] : `closed, as ${outcome.closed}`,
   );
   return { cycle, subject: `the host's connection to ${describeLane(lane)}`, recorded, replayed };
 }
@@ -75,15 +75,15 @@ function describeResult({ status, actualLength, data }: Result, offset?: number)
   return `${describeStatus(status)}${actualLength > 0 ? `, ${bytes}` : ''}${data.length > 0 ? `: ${showBytes(data, offset)}` : ''}`;
 }
 
-function firstOther(data: Uint8Array, known: Uint8Array): number | undefined {
+function firstDifferentByte(data: Uint8Array, known: Uint8Array): number | undefined {
   if (data === known) return undefined;
   for (let at = 0; at < Math.min(data.length, known.length); at++) if (data[at] !== known[at]) return at;
   return undefined;
 }
 
-/** Compares statuses and data. Either answer may be missing, and both are the same if this gives undefined. */
+/** Compares statuses and data. Either answer may be missing. Returns undefined if they are the same. */
 export function differenceOf(asked: Asked, cycle: number, recorded?: Result, result?: Result): Difference | undefined {
-  const offset = recorded && result && firstOther(result.data, recorded.data);
+  const offset = recorded && result && firstDifferentByte(result.data, recorded.data);
   const isAlike = (one?: Partial<Result>, other?: Partial<Result>): boolean =>
     one?.status === other?.status && one?.actualLength === other?.actualLength;
   const packet = recorded?.packets?.findIndex((one, index) => !isAlike(one, result?.packets?.[index])) ?? -1;

@@ -1,7 +1,7 @@
 /**
- * Plays one machine of a recording. An input comes at its recorded cycle, but never before the answers that came before
- * it. So a machine that behaves as it did runs as it did, to the cycle; and one that takes its own time, with other
- * firmware or in another release, still meets a host that waits for it.
+ * Plays one machine of a recording. Each input is given at its recorded cycle, but only after the answers that came
+ * before it. So unchanged firmware replays to the cycle. With other firmware, or in another release, the recorded host
+ * waits for answers that are late.
  */
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../chip/clock.js';
 import { Signal } from '../../../common/signal.js';
@@ -18,15 +18,16 @@ import { ExportedMachine } from '../export/exported-machine.js';
 import { type Cancel, start, type Task } from '../task.js';
 import { type Asked, connectionDifference, type Difference, differenceOf } from './difference.js';
 import { migrate } from './migration.js';
-import { StandIns } from './stand-ins.js';
+import { RecordedDevices } from './recorded-devices.js';
 
-/** How late an answer may be, as with Linux; and how often one that is late is looked for. */
-const PATIENCE_CYCLES = 5000 * CYCLES_PER_MS;
-const LOOK_CYCLES = 125 * CYCLES_PER_US;
-/** What comes this near to a cancel, or to the end of the recording, may fairly fall on either side of it. */
+/** An answer may be this late, which is as long as Linux waits for a request. */
+const TIMEOUT_CYCLES = 5000 * CYCLES_PER_MS;
+/** How often the player checks for an answer that is late. */
+const POLL_CYCLES = 125 * CYCLES_PER_US;
+/** An answer this close to a cancel, or to the end of the recording, may come on either side of it. */
 const RACE_CYCLES = { cancel: 2 * FRAME_CYCLES, end: 1000 * CYCLES_PER_MS };
 
-/** Something that the machine has given, perhaps ahead of its entry. */
+/** An output of the machine, which may come before the player has reached the entry that records it. */
 interface Given<Value> {
   readonly cycle: number;
   readonly value: Value;
@@ -52,17 +53,19 @@ type Script<T = void> = Generator<number, T, void>;
 export class Player {
   readonly exported: ExportedMachine;
   readonly asked = new Signal<Asked>();
-  /** The answers that have been found the same, and whether each came in its recorded cycle. */
+  /** How many answers have matched the recording, and whether each came in its recorded cycle. */
   answers = 0;
   exact = true;
-  /** It has come to the last entry, or to a difference. */
+  /** Whether it has reached the last entry, or a difference. */
   ended = false;
   difference: Difference | undefined;
-  /** How far it is behind the recording. In whole frames, so that each transfer keeps its place in one. */
+  /** How far it is behind the recording. This is whole frames, so that each transfer keeps its place in a frame. */
   lateCycles = 0;
+  /** Whether it is giving the machine an input, and so is not inside a run of the chip. */
+  isGivingInput = false;
   private readonly connections = new Map<number, Connection>();
   private readonly requests = new Map<number, Request>();
-  private readonly standIns = new StandIns();
+  private readonly devices = new RecordedDevices();
   private readonly sender: Sender;
   private readonly script: Script<Difference | undefined>;
   private target = -1;
@@ -83,7 +86,7 @@ export class Player {
     return this.exported.machine.chip.clock.now;
   }
 
-  /** Returns early at the end, and when a probe ends the chip's run. However it is cut up, the run is the same. */
+  /** Returns early at the end, and when a probe stops the chip. The run is the same however it is cut into slices. */
   runUntil(cycle: number): void {
     const { chip } = this.exported.machine;
     while (!this.ended) {
@@ -112,17 +115,19 @@ export class Player {
         chip.approach(cycle);
       }
       const connection = entry.type === 'request' ? this.connectionOf(entry.connection) : undefined;
-      if (connection?.drop) return this.uncalledFor(connection);
+      if (connection?.drop) return this.unexpectedDrop(connection);
       chip.held = entry.held ?? false;
+      this.isGivingInput = true;
       this.give(entry);
+      this.isGivingInput = false;
       chip.held = false;
     }
     yield lastCycle + this.lateCycles;
-    return this.surplus();
+    return this.extraOutput();
   }
 
   private give(input: Input): void {
-    const { exported, standIns } = this;
+    const { exported, devices } = this;
     switch (input.type) {
       case 'attach':
         return this.attach(input.connection, input.lane);
@@ -137,18 +142,18 @@ export class Player {
       }
       case 'plug':
       case 'unplug':
-        return exported.plug(input.port, input.type === 'plug' ? standIns.device(input) : undefined);
+        return exported.plug(input.port, input.type === 'plug' ? devices.device(input) : undefined);
       case 'reply': {
         const request = this.requests.get(input.request ?? 0);
         if (request) request.replied = input.result.data;
-        return standIns.reply(input, request !== undefined || input.request === undefined);
+        return devices.reply(input, request !== undefined || input.request === undefined);
       }
       case 'fault':
         return unlessRefused(() => exported.inject(input.fault));
       case 'power-cycle':
         return exported.powerCycle();
       case 'edit':
-        // Its addresses mean something else to other firmware.
+        // A debugger's edit is left out with other firmware, to which its addresses mean something else.
         return this.otherFirmware ? undefined : exported.machine.edit(input.edit);
       case 'send': {
         const transfer = { ...input.transfer, data: input.transfer.data && [...input.transfer.data] };
@@ -162,7 +167,9 @@ export class Player {
   private attach(number: number, lane: number): void {
     const connection: Connection = { lane };
     const granting = this.exported.attach(lane, (reason) => (connection.drop = this.given(reason)));
-    const note = (grant: Grant): void => void (connection.grant = this.given(grant));
+    const note = (grant: Grant): void => {
+      connection.grant = this.given(grant);
+    };
     this.connections.set(number, connection);
     connection.withdraw = start(
       (function* (): Task {
@@ -180,7 +187,8 @@ export class Player {
 
   private ask({ request: number, connection: of, transfer }: Extract<Input, { type: 'request' }>): void {
     const connection = this.connectionOf(of);
-    const { device } = attachmentOf(connection) ?? unsound(`request ${number} comes before its connection is granted`);
+    const { device } =
+      attachmentOf(connection) ?? inconsistent(`request ${number} comes before its connection is granted`);
     const request: Request = { request: number, lane: connection.lane, transfer, cycle: this.now, unlink: ENDED };
     this.requests.set(number, request);
     this.asked.emit(request);
@@ -205,11 +213,11 @@ export class Player {
 
   private *expectAnswer(entry: Extract<Entry, { type: 'answer' }>): Script<Difference | undefined> {
     const number = entry.request;
-    const request = this.requests.get(number) ?? unsound(`request ${number} is answered, but was not made`);
+    const request = this.requests.get(number) ?? inconsistent(`request ${number} is answered, but was not made`);
     const recorded = entry.relayed ? { ...entry.result, data: request.replied ?? NO_DATA } : entry.result;
     const { cycle = this.now, value } = (yield* this.await(entry.cycle, () => request.answer, request)) ?? {};
     this.requests.delete(number);
-    this.standIns.forget(number);
+    this.devices.forget(number);
     const difference = differenceOf(request, cycle, recorded, value);
     const raced =
       Math.abs(cycle - (request.cancelledAt ?? Infinity)) <= RACE_CYCLES.cancel &&
@@ -220,7 +228,7 @@ export class Player {
     return undefined;
   }
 
-  /** Waits for what the recording has at `cycle`. */
+  /** Waits for an output that the recording has at `cycle`. If that is late, all that follows is delayed. */
   private *await<Value>(
     cycle: number,
     look: () => Given<Value> | undefined,
@@ -229,10 +237,10 @@ export class Player {
     const due = cycle + this.lateCycles;
     if (!look()) yield due;
     let putOff = 0;
-    for (const limit = this.now + PATIENCE_CYCLES; !look() && this.now < limit;) {
-      if (request) this.standIns.giveBack(request.request);
+    for (const limit = this.now + TIMEOUT_CYCLES; !look() && this.now < limit;) {
+      if (request) this.devices.endIfCancelled(request.request);
       for (; putOff <= this.now - due; putOff += FRAME_CYCLES) this.putOffPolls(FRAME_CYCLES, request);
-      if (!look()) yield this.now + LOOK_CYCLES;
+      if (!look()) yield this.now + POLL_CYCLES;
     }
     const given = look();
     const lateCycles = FRAME_CYCLES * Math.max(0, Math.floor(((given?.cycle ?? due) - due) / FRAME_CYCLES));
@@ -242,23 +250,24 @@ export class Player {
     return given;
   }
 
-  /** The host's polls wait with it, or one might see a change that came and went between two recorded ones. */
+  /** Delays the host's polls too. Otherwise an extra poll might see a change that no recorded poll saw. */
   private putOffPolls(cycles: number, late: Request | undefined): void {
     const { device, embedded } = this.exported.machine;
     device.putOffPolls(cycles, late?.lane === 0 ? late.transfer.endpoint : undefined);
     embedded.putOffPolls(cycles, late?.lane === EMBEDDED_PORT ? late.transfer.endpoint : undefined);
   }
 
-  /** What the machine has given, and the recording never came to. */
-  private surplus(): Difference | undefined {
-    const isPlain = (given?: Given<unknown>): boolean => this.now - (given?.cycle ?? Infinity) > RACE_CYCLES.end;
-    const connection = [...this.connections.values()].find(({ drop }) => isPlain(drop));
-    if (connection) return this.uncalledFor(connection);
-    const request = [...this.requests.values()].find(({ answer }) => isPlain(answer));
+  /** Finds an output of the machine that the recording does not have. */
+  private extraOutput(): Difference | undefined {
+    const isWellBeforeEnd = (given?: Given<unknown>): boolean =>
+      this.now - (given?.cycle ?? Infinity) > RACE_CYCLES.end;
+    const connection = [...this.connections.values()].find(({ drop }) => isWellBeforeEnd(drop));
+    if (connection) return this.unexpectedDrop(connection);
+    const request = [...this.requests.values()].find(({ answer }) => isWellBeforeEnd(answer));
     return request?.answer && differenceOf(request, request.answer.cycle, undefined, request.answer.value);
   }
 
-  private uncalledFor({ lane, drop }: Connection): Difference {
+  private unexpectedDrop({ lane, drop }: Connection): Difference {
     return connectionDifference(lane, drop!.cycle, 'open', { closed: drop!.value });
   }
 
@@ -267,15 +276,15 @@ export class Player {
   }
 
   private connectionOf(number: number): Connection {
-    return this.connections.get(number) ?? unsound(`connection ${number} is used, but is not open`);
+    return this.connections.get(number) ?? inconsistent(`connection ${number} is used, but is not open`);
   }
 }
 
-/** The entries contradict each other. */
-export class UnsoundError extends Error {}
+/** The recording's entries contradict each other. */
+export class InconsistentError extends Error {}
 
-function unsound(cause: string): never {
-  throw new UnsoundError(cause);
+function inconsistent(cause: string): never {
+  throw new InconsistentError(cause);
 }
 
 function attachmentOf({ grant }: Connection): Attachment | undefined {

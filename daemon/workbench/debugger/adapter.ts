@@ -8,7 +8,7 @@ import type { Stop, DebuggeeEvent } from '../../machine/probes/agent/protocol.js
 import { logPointGate } from '../../service/control/debuggee.js';
 import { Breakpoints } from './breakpoints.js';
 import { CAPABILITIES } from './capabilities.js';
-import { Past } from './past.js';
+import { RecordingDebuggee } from './recording-debuggee.js';
 import { Program } from './program.js';
 import { Requests } from './requests.js';
 import { describeAnswer } from './send.js';
@@ -29,8 +29,8 @@ type Handlers = Record<string, ((parameters: unknown) => unknown) | undefined>;
 
 export class DebugAdapter extends DebugSession {
   private session: (Started & { requests: Requests; breakpoints: Breakpoints }) | undefined;
-  /** Requests and events take turns, so that no event overtakes the response to the request that caused it. */
-  private turn: Promise<unknown> = Promise.resolve();
+  /** Requests and events wait in one queue, so that no event overtakes the response to the request that caused it. */
+  private queue: Promise<unknown> = Promise.resolve();
   private output!: Writable;
   private lastStop: Stop | undefined;
   private awaitsEntry = false;
@@ -39,15 +39,15 @@ export class DebugAdapter extends DebugSession {
     super();
   }
 
-  /** Settles when the editor has gone, and the debuggee has been let go. */
+  /** Resolves when the editor has gone and the debuggee has been closed. */
   async serve(input: Readable, output: Writable): Promise<void> {
     const over = new Promise((resolve) => this.once('over', resolve));
     this.start(input, (this.output = output));
     await over;
     input.destroy();
     await this.release();
-    // A launch that was under way has a debuggee to let go of by now.
-    await this.turn;
+    // A launch that was still under way leaves a debuggee, which must be closed too.
+    await this.queue;
     await this.release();
   }
 
@@ -56,9 +56,9 @@ export class DebugAdapter extends DebugSession {
   }
 
   protected override dispatchRequest(request: Dap.Request): void {
-    // An end must not wait behind a request that a stopped daemon will never answer.
+    // A disconnect must not wait behind a request that a stopped daemon will never answer.
     if (request.command === 'disconnect') void this.respond(request).then(() => this.shutdown());
-    else this.turn = this.turn.then(() => this.respond(request));
+    else this.queue = this.queue.then(() => this.respond(request));
   }
 
   private async respond(request: Dap.Request): Promise<void> {
@@ -87,10 +87,10 @@ export class DebugAdapter extends DebugSession {
         return this.begin(() => launch(parameters, this.parseFlags, this.logOutput()));
       case 'attach':
         await this.begin(() => attach(parameters, (text) => this.sendEvent(new OutputEvent(text, 'console'))));
-        // Without this an editor restarts by beginning anew, which after a launch is better: the source is read again.
+        // Without this, an editor restarts with a new session. That is better after a launch, which rereads the source.
         return this.sendEvent(new Event('capabilities', { capabilities: { supportsRestartRequest: true } }));
       case 'configurationDone':
-        return this.setOff();
+        return this.startRunning();
       case 'threads':
         return { threads: [THREAD] };
       case 'exceptionInfo':
@@ -104,7 +104,7 @@ export class DebugAdapter extends DebugSession {
     return (this.session.requests as unknown as Handlers)[command]?.(parameters ?? {});
   }
 
-  /** It is as slow as the editor, so that the log's own bound holds. */
+  /** The stream waits for the editor to read, so that the log's own limit on waiting lines applies. */
   private logOutput(): Writable {
     return new Writable({
       write: (line, _encoding, done) => {
@@ -125,28 +125,30 @@ export class DebugAdapter extends DebugSession {
     const admit = logPointGate(this.output);
     debuggee.events.listen((event) => {
       const admitted = admit(event);
-      if (admitted) this.turn = this.turn.then(() => this.tell(admitted));
+      if (admitted) this.queue = this.queue.then(() => this.tell(admitted));
     });
-    if (debuggee instanceof Past)
+    if (debuggee instanceof RecordingDebuggee)
       this.sendEvent(new Event('capabilities', { capabilities: { supportsStepBack: true } }));
     this.sendEvent(new InitializedEvent());
   }
 
-  private async setOff(): Promise<void> {
+  private async startRunning(): Promise<void> {
     if (!this.session?.first) return;
     const { debuggee, first, noDebug } = this.session;
     this.session = { ...this.session, first: undefined };
     this.awaitsEntry = first !== 'go';
-    if (noDebug) await debuggee.order({ order: 'traps', traps: [] });
+    if (noDebug) await debuggee.order({ order: 'breakpoints', breakpoints: [] });
     await debuggee.order(first === 'step' ? { order: 'step', way: 'in', within: [] } : { order: first });
   }
 
   private tell(event: DebuggeeEvent): void {
-    const say = (text?: string): void => void (text && this.sendEvent(new OutputEvent(`${text}\n`)));
+    const say = (text?: string): void => {
+      if (text) this.sendEvent(new OutputEvent(`${text}\n`));
+    };
     if (!this.session) return;
     switch (event.event) {
       case 'logged':
-        return say(this.session.breakpoints.logLine(event.trap, event.values));
+        return say(this.session.breakpoints.logLine(event.breakpoint, event.values));
       case 'answered':
         return say(describeAnswer(event));
       case 'flooded':
@@ -156,7 +158,7 @@ export class DebugAdapter extends DebugSession {
         void this.release();
         return this.sendEvent(new TerminatedEvent());
       case 'stopped': {
-        const { text, traps: hitBreakpointIds } = event;
+        const { text, breakpoints: hitBreakpointIds } = event;
         const reason = this.awaitsEntry && hitBreakpointIds.length === 0 ? 'entry' : REASONS[event.reason];
         this.awaitsEntry = false;
         this.lastStop = event;

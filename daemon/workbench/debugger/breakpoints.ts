@@ -1,16 +1,16 @@
-/** The user's breakpoints of every kind, as traps for the agent. */
+/** Keeps the user's breakpoints of every kind, and sends them to the agent. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { hex } from '../../../common/hex.js';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
 import { quote } from '../../../common/text.js';
 import { UserError } from '../../../common/errors.js';
-import type { Trap } from '../../machine/probes/agent/protocol.js';
+import type { Breakpoint } from '../../machine/probes/agent/protocol.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { compile, showValue } from './expression.js';
 import type { Program } from './program.js';
 
 type WithoutId<T> = T extends unknown ? Omit<T, 'id'> : never;
-export type Trigger = WithoutId<Trap>;
+export type Trigger = WithoutId<Breakpoint>;
 
 /** What any kind of breakpoint may have. */
 export interface Options {
@@ -20,8 +20,8 @@ export interface Options {
 }
 
 interface Entry {
-  readonly trap: Trap;
-  /** All that the user said of it. An editor sends a whole group for any change, and the rest must keep their hits. */
+  readonly breakpoint: Breakpoint;
+  /** The editor's description of it. An editor sends a whole group for any change, and the others keep their hit counts. */
   readonly key: string;
   /** A log point's text, cut where its values go. */
   readonly literals: readonly string[];
@@ -40,7 +40,7 @@ function firstHit(text: string): number {
 }
 
 export class Breakpoints {
-  /** By what the editor replaces at once: a file's, all on functions, and so on. */
+  /** A group is what the editor replaces at once, such as the breakpoints of one file, or all those on functions. */
   private readonly groups = new Map<string, Entry[]>();
   private lastId = 0;
 
@@ -49,7 +49,7 @@ export class Breakpoints {
     private readonly debuggee: Debuggee,
   ) {}
 
-  /** One that cannot be set is reported with the cause, and the others are set all the same. */
+  /** A breakpoint that cannot be set is reported with the cause. The others are still set. */
   async replace<Wanted extends Options>(
     group: string,
     wanted: readonly Wanted[],
@@ -63,20 +63,20 @@ export class Breakpoints {
         const kept = earlier.findIndex((entry) => entry.key === key);
         const entry = kept >= 0 ? earlier.splice(kept, 1)[0] : this.make(triggerOf(one), one, key);
         entries.push(entry);
-        return this.describe(entry.trap);
+        return this.describe(entry.breakpoint);
       } catch (error) {
         if (!(error instanceof UserError)) throw error;
         return { verified: false, reason: 'failed', message: error.message };
       }
     });
     this.groups.set(group, entries);
-    await this.debuggee.order({ order: 'traps', traps: this.entries.map(({ trap }) => trap) });
+    await this.debuggee.order({ order: 'breakpoints', breakpoints: this.entries.map(({ breakpoint }) => breakpoint) });
     return results;
   }
 
   /** The line of a log point that was hit. */
   logLine(id: number, values: readonly number[]): string | undefined {
-    const entry = this.entries.find(({ trap }) => trap.id === id);
+    const entry = this.entries.find(({ breakpoint }) => breakpoint.id === id);
     return entry?.literals
       .map((text, index) => text + (index < values.length ? showValue(values[index]) : ''))
       .join('');
@@ -88,7 +88,7 @@ export class Breakpoints {
 
   private make(trigger: Trigger, { condition, hitCondition, logMessage }: Options, key: string): Entry {
     const parts = logMessage ? logMessage.split(/\{([^}]*)\}/) : [];
-    const trap = {
+    const breakpoint = {
       ...trigger,
       id: ++this.lastId,
       condition: condition?.trim() ? compile(condition, this.program) : undefined,
@@ -97,12 +97,17 @@ export class Breakpoints {
         ? parts.filter((_, index) => index % 2 === 1).map((text) => compile(text, this.program))
         : undefined,
     };
-    return { trap, key, literals: parts.filter((_, index) => index % 2 === 0) };
+    return { breakpoint, key, literals: parts.filter((_, index) => index % 2 === 0) };
   }
 
-  private describe(trap: Trap): DebugProtocol.Breakpoint {
-    if (trap.on !== 'address') return { id: trap.id, verified: true };
-    const [address] = trap.addresses;
-    return { id: trap.id, verified: true, instructionReference: hex(address, 4), ...this.program.lineOf(address) };
+  private describe(breakpoint: Breakpoint): DebugProtocol.Breakpoint {
+    if (breakpoint.on !== 'address') return { id: breakpoint.id, verified: true };
+    const [address] = breakpoint.addresses;
+    return {
+      id: breakpoint.id,
+      verified: true,
+      instructionReference: hex(address, 4),
+      ...this.program.lineOf(address),
+    };
   }
 }

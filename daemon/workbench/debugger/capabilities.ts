@@ -1,4 +1,4 @@
-/** What the adapter tells an editor that it can do. */
+/** The capabilities that the adapter announces to an editor. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
 
 export const CAPABILITIES: DebugProtocol.Capabilities = {

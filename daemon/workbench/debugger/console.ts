@@ -1,13 +1,13 @@
-/** Commands for the debug console, for what an editor has no buttons for. */
+/** Commands for the debug console, which do what an editor has no buttons for. */
 import { quote } from '../../../common/text.js';
 import { UserError } from '../../../common/errors.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { type Breakpoints, onAddress, type Options, type Trigger } from './breakpoints.js';
 import { addressIn, placeIn } from './expression.js';
-import { Past } from './past.js';
+import { RecordingDebuggee } from './recording-debuggee.js';
 import type { Program } from './program.js';
 import { parseSend, SEND_HELP } from './send.js';
-import { goTo, pastOf, TRAVEL_HELP } from './travel.js';
+import { goTo, asRecording, GOTO_HELP } from './goto.js';
 
 const BREAKPOINT_HELP = `break LABEL|ADDRESS         stop there
 watch PLACE                 stop after a write to a variable, [ADDRESS], a register or io[ADDRESS]
@@ -19,22 +19,22 @@ breakpoints                 list those that were set here
 delete NUMBER..., clear     remove some of them, or all`;
 const LIVE_HELP = `restart                     take the chip's power away for a moment
 ${SEND_HELP}`;
-const LAST_HELP = 'Anything else is worked out as an expression.';
+const LAST_HELP = 'Anything else is evaluated as an expression.';
 
 const ACCESSES = { watch: 'write', rwatch: 'read', awatch: 'readWrite' } as const;
-/** An operator after the first word makes a name of that. */
+/** A verb and its arguments. If an operator follows the first word, the line is an expression instead. */
 const WORDS = /^(\w+)(?:\s+(?![-+*/%<>=!&|^\s])(.+))?$/s;
 const CONDITIONAL = /^(.+?)(?:\s+if\s+(.+))?$/s;
 
 interface Command extends Options {
   readonly verb: string;
   readonly subject: string;
-  /** Tells apart two that were typed alike. */
+  /** Tells apart two commands with the same text. */
   readonly serial: number;
 }
 
 export class DebugConsole {
-  /** By the number of its breakpoint. */
+  /** By the id of each command's breakpoint. */
   private readonly commands = new Map<number, Command>();
   private serial = 0;
 
@@ -44,22 +44,26 @@ export class DebugConsole {
     private readonly debuggee: Debuggee,
   ) {}
 
-  /** Returns what to print, or undefined if the line is no command. */
+  /** Returns what to print, or undefined if the line is not a command. */
   async run(line: string): Promise<string | undefined> {
-    const past = this.debuggee instanceof Past ? this.debuggee : undefined;
+    const recording = this.debuggee instanceof RecordingDebuggee ? this.debuggee : undefined;
     // Neovim keeps "help" for itself.
-    if (line === 'help' || line === '?') return [BREAKPOINT_HELP, past ? TRAVEL_HELP : LIVE_HELP, LAST_HELP].join('\n');
+    if (line === 'help' || line === '?')
+      return [BREAKPOINT_HELP, recording ? GOTO_HELP : LIVE_HELP, LAST_HELP].join('\n');
     if (/^(breakpoints|list|info\s+b(reak(points)?)?)$/.test(line)) return this.list();
     if (line === 'clear') return this.delete([...this.commands.keys()]).then(() => 'cleared');
     if (line === 'restart') return this.debuggee.order({ order: 'restart' }).then(() => 'the chip is restarting');
-    // The firmware's own names come first.
-    if (past && !this.program.firmware.symbols.has(line)) {
-      if (line === 'time') return `${past.time}, in ${past.extent}`;
-      if (line === 'back') return (past.stepBack(), 'going back');
+    // A symbol of the firmware wins over a command with the same name.
+    if (recording && !this.program.firmware.symbols.has(line)) {
+      if (line === 'time') return `${recording.time}, in ${recording.extent}`;
+      if (line === 'back') {
+        recording.stepBack();
+        return 'going back';
+      }
     }
     const [, verb, rest = ''] = WORDS.exec(line) ?? [];
     if (verb === 'delete') return this.delete(this.numbersIn(rest)).then(() => 'deleted');
-    if (verb === 'goto') return goTo(pastOf(this.debuggee), rest);
+    if (verb === 'goto') return goTo(asRecording(this.debuggee), rest);
     if (verb === 'send') return this.send(rest);
     return rest && /^(break|[ra]?watch|catch)$/.test(verb) ? this.add(verb, rest) : undefined;
   }

@@ -1,4 +1,4 @@
-/** What users type: C's operators on the firmware's names, with numbers in C's or CYASM's form. */
+/** Compiles the user's expressions. They have C's operators, the firmware's names, and numbers as in C or CYASM. */
 import jsep from 'jsep';
 import { hex } from '../../../common/hex.js';
 import { numberOf } from '../../../firmware/assembler/expression.js';
@@ -16,7 +16,7 @@ import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import type { Place, Program } from './program.js';
 
 const LONGEST_TEXT = 500;
-/** Each name or number is lifted out before the parser sees it, since `0Ah` and `suspend.wait` are not JavaScript. */
+/** Each name or number is replaced by a placeholder for the parser, since `0Ah` and `suspend.wait` are not JavaScript. */
 const WORD = /[\w.]+/g;
 
 function parseNumber(word: string): number | undefined {
@@ -81,7 +81,7 @@ export function viewOf({ registers, ram, io }: Snapshot): View {
   return { register: (name) => registers[name], ram: (address) => ram[address], io: (address) => io[address] };
 }
 
-/** The value of a formula that needs no look at the chip. */
+/** The value of a formula that does not depend on the chip's state. */
 function constant(formula: Formula, text: string): number {
   const refuse = (): never => {
     throw new UserError(`${quote(text)} is not a fixed address`);

@@ -1,4 +1,4 @@
-/** The chip's three address spaces as the one that editors expect, and the instructions in it. */
+/** Maps PROM, RAM and I/O into the single address space that editors expect, and disassembles the PROM. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { hex } from '../../../common/hex.js';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
@@ -30,7 +30,7 @@ export function placeAt(address: number): Place | undefined {
   return space && { space, address: address - BASES[space] };
 }
 
-/** As many of the bytes as there are before that space ends. */
+/** It returns fewer bytes if the PROM, RAM or I/O space ends first. */
 export function readMemory(address: number, count: number, snapshot: Snapshot, { firmware }: Program): Buffer {
   const place = placeAt(address);
   if (place) return Buffer.from(snapshot[place.space].slice(place.address, place.address + Math.max(count, 0)));
@@ -38,8 +38,8 @@ export function readMemory(address: number, count: number, snapshot: Snapshot, {
   return prom.subarray(address < 0 ? PROM_SIZE : address, address + Math.max(count, 0));
 }
 
-/** Goes by the source, so that a table is never taken for code and no instruction is entered in its middle. */
-function sweep({ firmware }: Program, anchor: number): { address: number; size: number; text: string }[] {
+/** It follows the source, so that no table is shown as code and no row begins in the middle of an instruction. */
+function disassembleAll({ firmware }: Program, anchor: number): { address: number; size: number; text: string }[] {
   const isCode = new Uint8Array(PROM_SIZE);
   for (const { kind, address, size } of firmware.spans) if (kind !== 'data') isCode.fill(1, address, address + size);
   isCode[anchor] = 1;
@@ -60,7 +60,7 @@ export function instructionsAround(
   count: number,
   program: Program,
 ): DebugProtocol.DisassembledInstruction[] {
-  const rows = sweep(program, anchor);
+  const rows = disassembleAll(program, anchor);
   const inside = Math.min(Math.max(anchor, 0), PROM_SIZE);
   const first = rows.filter(({ address }) => address < inside).length + anchor - inside + offset;
   return Array.from({ length: Math.min(count, MOST_INSTRUCTIONS) }, (_, step) => {

@@ -35,10 +35,10 @@ const sameLine = (one: SourceSpan, other?: Partial<SourceSpan>): boolean =>
 
 export class Program {
   readonly firmware: Firmware;
-  /** The texts that are in no file, by name. Each is known to the editor by its place here, counted from 1. */
+  /** The sources that are not in files, by name. The editor refers to each by its position here, counted from 1. */
   private readonly texts: ReadonlyMap<string, string>;
-  /** For those of them that the editor has shown a file with the same text for, its path. */
-  private readonly twins = new Map<string, string>();
+  /** For such a source, the path of a file with the same text, if the editor has set a breakpoint in one. */
+  private readonly editorPaths = new Map<string, string>();
   /** The names of RAM and I/O addresses: the datasheet's for the registers, and the firmware's own. */
   readonly places = new Map<string, Place>();
 
@@ -47,7 +47,7 @@ export class Program {
     private readonly folder: string | undefined,
   ) {
     const hasSource = firmware.spans.length > 0 && (folder !== undefined || firmware.sources !== undefined);
-    // An image has no source, so its disassembly stands in.
+    // An image has no source, so its disassembly is shown instead.
     const file = `${firmware.name}.asm`;
     this.firmware = hasSource ? firmware : assemble(disassemble(firmware.image), { file, brief: true });
     this.texts = (hasSource && folder !== undefined ? undefined : this.firmware.sources) ?? new Map();
@@ -66,7 +66,7 @@ export class Program {
   lineOf(address: number): { source: DebugProtocol.Source; line: number } | undefined {
     const { file, line } = locate(this.firmware, address);
     if (file === undefined || line === undefined) return undefined;
-    const path = this.texts.size > 0 ? this.twins.get(file) : resolve(this.folder ?? '', file);
+    const path = this.texts.size > 0 ? this.editorPaths.get(file) : resolve(this.folder ?? '', file);
     const where = path === undefined ? { sourceReference: this.referenceOf(file) } : { path };
     return { source: { name: basename(file), ...where }, line };
   }
@@ -95,8 +95,8 @@ export class Program {
     return starts.filter((span) => span.line === line).map(({ address }) => address);
   }
 
-  /** What a step of one line runs through: the whole of a macro, and the padding at the end of a page. */
-  stretchOf(address: number): number[] {
+  /** The addresses that a step of one line runs through. They include a whole macro, and any padding of a page. */
+  addressesOfLine(address: number): number[] {
     const here = locate(this.firmware, address);
     return this.firmware.spans.filter((span) => span.kind === 'padding' || sameLine(span, here)).flatMap(addressesOf);
   }
@@ -112,7 +112,7 @@ export class Program {
     const [inPath, number] = /^dap-src:\/\/(?:\d+\/(\d+))?/.exec(path ?? '') ?? [];
     if (sourceReference || inPath) return (sourceReference || Number(number ?? 1)) === this.referenceOf(file);
     if (path === undefined || basename(path) !== basename(file) || textIn(path) !== this.texts.get(file)) return false;
-    this.twins.set(file, path);
+    this.editorPaths.set(file, path);
     return true;
   }
 }

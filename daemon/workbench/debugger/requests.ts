@@ -12,7 +12,7 @@ import { DebugConsole } from './console.js';
 import { addressIn, compile, placeIn, showValue, viewOf } from './expression.js';
 import { instructionsAround, parseReference, placeAt, readMemory, referenceTo } from './memory.js';
 import type { Program } from './program.js';
-import { pastOf } from './travel.js';
+import { asRecording } from './goto.js';
 import { scopes, Variables } from './variables.js';
 
 type Body<Response extends Dap.Response> = Promise<Response['body']>;
@@ -126,12 +126,12 @@ export class Requests {
   }
 
   stepBack({ granularity }: Dap.StepBackArguments): void {
-    const lineOf = (address: number): Set<number> => new Set(this.#program.stretchOf(address));
-    pastOf(this.#debuggee).stepBack(granularity === 'instruction' ? undefined : lineOf);
+    const lineOf = (address: number): Set<number> => new Set(this.#program.addressesOfLine(address));
+    asRecording(this.#debuggee).stepBack(granularity === 'instruction' ? undefined : lineOf);
   }
 
   reverseContinue(): void {
-    pastOf(this.#debuggee).reverse();
+    asRecording(this.#debuggee).reverse();
   }
 
   async stackTrace({ startFrame = 0, levels }: Dap.StackTraceArguments): Body<Dap.StackTraceResponse> {
@@ -231,7 +231,8 @@ export class Requests {
   }
 
   async #step(way: 'in' | 'over' | 'out', granularity: Dap.SteppingGranularity | undefined): Promise<void> {
-    const within = granularity === 'instruction' ? [] : this.#program.stretchOf((await this.#look()).registers.PC);
+    const within =
+      granularity === 'instruction' ? [] : this.#program.addressesOfLine((await this.#look()).registers.PC);
     await this.#debuggee.order({ order: 'step', way, within });
   }
 

@@ -1,4 +1,4 @@
-/** The console's `send`: from its words to a transfer, and from the answer to a line. */
+/** The console's `send` command. It parses the words into a transfer, and describes the answer. */
 import * as hub from '../../../descriptors/hub.js';
 import { DEVICE_BYTES } from '../../../descriptors/parse.js';
 import { describeRequest } from '../../../descriptors/print.js';
@@ -20,7 +20,7 @@ const ANY_DESCRIPTOR_BYTES = 255;
 /** The size of the chip's FIFOs after a reset. */
 const PACKET_BYTES = 8;
 
-/** What follows `send`. A number may be any expression without blanks that needs no look at the chip. */
+/** The words after `send`. A number may be any constant expression without spaces. */
 class Words {
   private readonly words: string[];
 
@@ -46,7 +46,7 @@ class Words {
     return value !== undefined && value >= 0 && value <= most ? value : refuse(word, `${what}, from 0 to ${most}`);
   }
 
-  /** All the rest: numbers, and texts in quotes. */
+  /** Takes all the remaining words, which are numbers or texts in quotes. */
   bytes(): number[] {
     const bytes = [];
     while (this.words.length > 0) {

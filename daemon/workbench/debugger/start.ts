@@ -1,4 +1,4 @@
-/** The ways to come by a debuggee: launch a daemon in this process or a recording, or attach to a daemon that runs. */
+/** The three ways to get a debuggee: launch a daemon in this process, open a recording, or attach to a daemon. */
 import type { Writable } from 'node:stream';
 import { systemCause, UserError } from '../../../common/errors.js';
 import { loadFirmware } from '../../../firmware/load.js';
@@ -13,7 +13,7 @@ import { Service } from '../../service/service.js';
 import { debugRemote } from '../../service/control/remote-debuggee.js';
 import { debugHub, type Debuggee } from '../../service/control/debuggee.js';
 import { Recording } from '../replay/recording.js';
-import { Past } from './past.js';
+import { RecordingDebuggee } from './recording-debuggee.js';
 
 export type FlagParser = (words: readonly string[]) => Flags;
 
@@ -25,7 +25,7 @@ export interface Started {
   readonly noDebug?: boolean;
 }
 
-/** Parts a command line at its blanks, but for those in quotes. */
+/** Splits a command line at the spaces that are not in quotes. */
 function wordsOf(line: string): string[] {
   if (/["']/.test(line.replace(/"[^"]*"|'[^']*'/g, ''))) refuse(line, 'each quote to be closed');
   return (line.match(/(?:"[^"]*"|'[^']*'|[^\s"'])+/g) ?? []).map((word) => word.replace(/(["'])(.*?)\1/gs, '$2'));
@@ -37,7 +37,7 @@ const args = through(
   (value) => (typeof value === 'string' ? wordsOf(value) : value),
   list(parsed((word) => (typeof word === 'string' || typeof word === 'number' ? `${word}` : refuse(word, 'a word')))),
 );
-// Editors add keys of their own, so others are let through.
+// Editors add keys of their own, so unknown keys are accepted.
 const KEYS = { open: true, synonyms: { stopAtEntry: 'stopOnEntry' } } as const;
 const machine = parsed(wholeNumber(1, 2 ** 32));
 const LAUNCH = table(
@@ -53,17 +53,18 @@ function holdFirst(settings: ServiceSettings): ServiceSettings {
   return { ...settings, hubs: settings.hubs.map((hub, index) => (index === 0 ? { ...hub, held: true } : hub)) };
 }
 
-/** Without a number it is the last machine. Of the flags, only those that make other firmware have any bearing. */
-function openPast(path: string, machine: number | undefined, flags: Flags, output: Writable): Past {
+/** Without a number, it opens the last machine. Only the flags that name and assemble other firmware are used. */
+function openRecording(path: string, machine: number | undefined, flags: Flags, output: Writable): RecordingDebuggee {
   const firmware = flags.firmware === undefined ? undefined : loadFirmware(flags.firmware, sourceOptionsOf(flags));
   const recording = new Recording(path);
   try {
-    const past = new Past(recording, recording.part(machine ?? recording.parts.length), firmware);
-    for (const line of [past.extent, recording.warning, recording.damage?.message]) if (line) output.write(`${line}\n`);
-    return past;
+    const recorded = new RecordingDebuggee(recording, recording.part(machine ?? recording.parts.length), firmware);
+    for (const line of [recorded.extent, recording.warning, recording.damage?.message])
+      if (line) output.write(`${line}\n`);
+    return recorded;
   } catch (error) {
     recording.close();
-    throw recording.blame(error);
+    throw recording.userErrorFor(error);
   }
 }
 
@@ -89,7 +90,7 @@ export async function launch(
   }
   const flags = { ...parseFlags(args), ...(program !== undefined && { firmware: program }) };
   const first = stopOnEntry && !noDebug ? 'step' : 'go';
-  if (recording !== undefined) return { debuggee: openPast(recording, machine, flags, output), first, noDebug };
+  if (recording !== undefined) return { debuggee: openRecording(recording, machine, flags, output), first, noDebug };
   if (machine !== undefined) throw new UserError('machine: that picks a part of a recording, and none is named');
   const service = new Service(() => holdFirst(loadSettings(flags)), output);
   await service.start();

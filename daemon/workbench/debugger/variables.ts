@@ -1,4 +1,4 @@
-/** The tree of values that the editor shows. It is made of a snapshot, so no amount of looking reaches the chip. */
+/** The tree of values that the editor shows. It is built from a snapshot, so browsing it never touches the chip. */
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
@@ -17,7 +17,7 @@ export type Scope = (typeof SCOPES)[number];
 
 /** The source does not say how long a variable is, so it is shown up to the next one, or this far. */
 const LONGEST_ARRAY = 8;
-/** A variable's reference tells what it is: a scope, a byte of RAM or an I/O register. So none ever goes stale. */
+/** A reference encodes the scope, byte of RAM or I/O register that it stands for, so it never goes stale. */
 const REFERENCES = { scope: 1, ram: 0x100, io: 0x200 } as const;
 const READ_ONLY = { variablesReference: 0, presentationHint: { attributes: ['readOnly'] } };
 
@@ -38,7 +38,7 @@ export class Variables {
     private readonly snapshot: Snapshot,
   ) {}
 
-  /** One that can be changed has an `evaluateName`, which says what to change. */
+  /** A variable that can be changed has an `evaluateName`, which says what to change. */
   childrenOf(reference: number): Variable[] {
     if (reference >= REFERENCES.io) return this.bits(reference - REFERENCES.io);
     if (reference >= REFERENCES.ram) return this.elements(reference - REFERENCES.ram);
@@ -127,7 +127,7 @@ export class Variables {
     }));
   }
 
-  /** As the SIE took it, whatever the firmware has made of it. */
+  /** The last setup packet as the SIE received it, whatever the firmware has done with it since. */
   private request(): Variable[] {
     const { setup } = this.snapshot;
     if (!setup) return [];

@@ -4,7 +4,7 @@ import { readSync } from 'node:fs';
 import { decodeText, decodeUtf16, utf16Order } from '../../../common/text.js';
 
 const PIECE_BYTES = 256 * 1024;
-/** The largest transfer takes a third of this, or two thirds in UTF-16. */
+/** The line of the largest transfer takes a third of this, or two thirds in UTF-16. */
 const LONGEST_LINE_BYTES = 64 * 2 ** 20;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 /** White space, DOS's end-of-file mark, and the zeros that fill a last block. */
@@ -18,7 +18,7 @@ export interface Layout {
 }
 
 export interface Line {
-  /** In UTF-8, with no padding at either end. They are good until the next line is taken. */
+  /** In UTF-8, with no padding at either end. The buffer is reused when the next line is read. */
   readonly bytes: Buffer;
   readonly number: number;
   /** Where it begins in the file, and where the next does. */

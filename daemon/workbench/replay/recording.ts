@@ -1,4 +1,4 @@
-/** A recording's file, checked from end to end as it is opened, and then read machine by machine. */
+/** A recording's file. It is checked from end to end when it is opened, and then read one machine at a time. */
 import { closeSync, constants, fstatSync, openSync, statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import type { z } from 'zod';
@@ -9,7 +9,7 @@ import type { Firmware } from '../../../firmware/firmware.js';
 import { foreignBinary, UNPACK } from '../../../firmware/images/foreign.js';
 import { decodeText, printable } from '../../../common/text.js';
 import { VERSION } from '../../base/package.js';
-import { Player, UnsoundError } from '../../machine/replay/player.js';
+import { Player, InconsistentError } from '../../machine/replay/player.js';
 import type { Entry, Start } from '../../machine/export/entries.js';
 import { FORMAT_VERSION, Jsonl, SEAL_BYTES, sealOf } from '../../service/capture/jsonl.js';
 import { Pcapng } from '../../service/capture/pcapng.js';
@@ -20,15 +20,15 @@ import { ENTRY, HEADER, OUTLINE } from './schema.js';
 /** A file that cannot be read as a recording. The message is for the user. */
 export class RecordingError extends UserError {}
 
-/** The part of a recording that one machine has. A load, a changed board or a crash begins another. */
+/** The part of a recording that belongs to one machine. A load, a changed board or a crash begins another. */
 export interface Part {
   /** Counted from 1. */
   readonly number: number;
-  /** When it got its power, in the recording's time; and how long it ran. */
+  /** When the machine was powered on, in the recording's time, and how long it ran. */
   readonly originCycle: number;
   cycles: number;
   requests: number;
-  /** Where it is in the file. */
+  /** Its first line in the file, and its range of bytes. */
   readonly line: number;
   readonly from: number;
   to: number;
@@ -41,14 +41,14 @@ export function showSeconds(cycles: number): string {
 export class Recording {
   readonly parts: Part[] = [];
   readonly header: z.infer<typeof HEADER>;
-  /** Why it ends before the run did, if it does. */
+  /** Why the recording ends before the run did, if it does. */
   warning: string | undefined;
   /** What is wrong with the line after its last good one. */
   damage: RecordingError | undefined;
   private readonly descriptor: number;
   private readonly layout: Layout;
 
-  /** It holds the file, as it is now, until `close`. */
+  /** It keeps the file open until `close`, and ignores whatever is added to it meanwhile. */
   constructor(readonly path: string) {
     try {
       // Opening a FIFO would disturb its writer.
@@ -83,19 +83,19 @@ export class Recording {
     return first as Start;
   }
 
-  /** Other firmware with the recorded image is no other, but for its names and lines. */
+  /** If the given firmware has the same bytes as the recorded one, only its symbols and source lines are used. */
   player(part: Part, firmware?: Firmware): Player {
     const first = this.startOf(part);
-    if (firmware && !haveOneImage(firmware, first.firmware)) return new Player(first, this.entriesOf(part), firmware);
+    if (firmware && !haveSameImage(firmware, first.firmware)) return new Player(first, this.entriesOf(part), firmware);
     return new Player({ ...first, firmware: firmware ?? first.firmware }, this.entriesOf(part));
   }
 
-  /** Gives the error to show for one that came from playing it. */
-  blame(error: unknown): unknown {
-    return error instanceof UnsoundError ? this.error(`is damaged: ${error.message}`) : error;
+  /** Turns an error from playing the recording into the one to show. */
+  userErrorFor(error: unknown): unknown {
+    return error instanceof InconsistentError ? this.error(`is damaged: ${error.message}`) : error;
   }
 
-  /** Their cycles count from the machine's power-on. */
+  /** The entries' cycles count from the machine's power-on. */
   private *entriesOf({ originCycle, line, from, to }: Part): Generator<Entry, void> {
     for (const { bytes, number } of this.lines(from, to, line)) {
       const entry = this.parse(ENTRY, bytes, number);
@@ -118,12 +118,12 @@ export class Recording {
     const header = this.headerOf(first);
     let ended = false;
     try {
-      let crc = this.unseal(first.bytes, 0, first.number);
+      let crc = this.verifyChecksum(first.bytes, 0, first.number);
       for (const line of lines) {
         const { bytes, number, from, to } = line;
         if (ended) throw this.damaged(number, 'it comes after the end');
         if (isCutShort(line)) break;
-        crc = this.unseal(bytes, crc, number);
+        crc = this.verifyChecksum(bytes, crc, number);
         const { type, cycle, reason } = this.parse(OUTLINE, bytes, number);
         if (type === 'start') this.begin(cycle, number, from);
         if (type === 'end' && reason) this.warning = `it ends before the run did, as ${reason}`;
@@ -140,7 +140,7 @@ export class Recording {
     return header;
   }
 
-  /** Names a file that is something else, by its first bytes. */
+  /** If the file's first bytes show that it is not a recording, throws an error that says what it is. */
   private checkKind(start: Buffer): void {
     // trim takes a byte-order mark for white space.
     const text = decodeText(start).trim();
@@ -183,8 +183,8 @@ export class Recording {
     if (type === 'request') part.requests++;
   }
 
-  /** Gives the checksum up to this line's end. */
-  private unseal(bytes: Buffer, crcBefore: number, line: number): number {
+  /** Checks a line's checksum, and returns it. It covers all the lines up to this one. */
+  private verifyChecksum(bytes: Buffer, crcBefore: number, line: number): number {
     const end = Math.max(0, bytes.length - SEAL_BYTES);
     const crc = crc32(bytes.subarray(0, end), crcBefore);
     if (bytes.toString('latin1', end, end + SEAL_BYTES) === sealOf(crc)) return crc;
@@ -221,6 +221,6 @@ function isCutShort({ bytes, ending }: Line): boolean {
   return !/^,"crc":"[0-9a-f]{8}"\}$/.test(bytes.subarray(-SEAL_BYTES).toString('latin1'));
 }
 
-export function haveOneImage(one: Firmware, other: Firmware): boolean {
+export function haveSameImage(one: Firmware, other: Firmware): boolean {
   return Buffer.compare(one.image, other.image) === 0;
 }

@@ -1,4 +1,4 @@
-/** What a replay takes and gives. Its report is plain data, which `m8hub replay --json` prints. */
+/** A replay's options and its report. The report is plain data, which `m8hub replay --json` prints. */
 import { basename } from 'node:path';
 import { hex } from '../../../common/hex.js';
 import type { Firmware } from '../../../firmware/firmware.js';
@@ -7,28 +7,28 @@ import type { Coverage } from '../../machine/probes/coverage.js';
 import type { Place } from '../check/report/report.js';
 
 export interface ReplayOptions {
-  /** Is played in the place of the recorded firmware. */
+  /** Firmware to play in place of the recorded one. */
   readonly firmware?: Firmware;
   /** The one machine to play, counted from 1. */
   readonly machine?: number;
   /** Files to write, as `m8hub serve` does. */
   readonly capture?: string;
   readonly trace?: string;
-  /** Counts what runs in the machines that have its image, on top of what it has. */
+  /** Gets the counts of every machine that runs its image, added to those that it has. */
   readonly coverage?: Coverage;
 }
 
 export interface ReplayDifference {
   /** Counted from 1. */
   readonly machine: number;
-  /** Its number among that machine's. A difference about a connection has none. */
+  /** The request's number in that machine. A difference about a connection has none. */
   readonly request?: number;
-  /** When the replay answered, or was given up on, in the time of its capture. */
+  /** When the replay answered, or stopped waiting for the answer, as its capture counts time. */
   readonly ms: number;
   readonly subject: string;
   readonly recorded: string;
   readonly replayed: string;
-  /** Where to look, what that place has to do with it, and its line of source. */
+  /** Where to look in the firmware, why there, and that line of source. */
   readonly place: Place;
   readonly clue: string;
   readonly source?: string;
@@ -44,7 +44,7 @@ export interface ReplayReport {
   readonly machines: number;
   readonly answers: number;
   readonly ms: number;
-  /** The first, at which the replay stopped. */
+  /** The first difference, at which the replay stopped. */
   readonly difference?: ReplayDifference;
   /** The first few of the firmware's diagnostics, each with its time. */
   readonly diagnostics: readonly string[];

@@ -1,4 +1,7 @@
-/** What a recording's lines may hold. Keys that a later release adds are passed over. docs/recording-format.md. */
+/**
+ * What a recording's lines may hold. Unknown keys are ignored, since later releases may add some.
+ * docs/recording-format.md describes the format.
+ */
 import { z } from 'zod';
 import { READINGS } from '../../../chip/doubts.js';
 import { PINS } from '../../../chip/gpio.js';

@@ -1,4 +1,4 @@
-/** Expressions in postfix form: plain data, which the agent can work out at every hit without asking the adapter. */
+/** Expressions in postfix form. They are plain data, so the agent can evaluate one at each hit without the adapter. */
 
 export const REGISTERS = ['A', 'X', 'PC', 'PSP', 'DSP', 'C', 'Z', 'IE'] as const;
 export type Register = (typeof REGISTERS)[number];
@@ -47,7 +47,7 @@ function isIn<Table extends object>(table: Table, key: PropertyKey): key is keyo
   return key in table;
 }
 
-/** In 32-bit integers. A division by zero gives 0. */
+/** It computes in 32-bit integers. A division by zero gives 0. */
 export function evaluate(formula: Formula, view: View): number {
   const stack: number[] = [];
   const pop = (): number => stack.pop() ?? 0;

@@ -1,5 +1,5 @@
 /**
- * What the debugger's two halves say to each other. The adapter speaks to the editor, and knows names and source
+ * The messages between the two parts of the debugger. The adapter speaks to the editor, and knows names and source
  * lines. The agent runs in the machine's thread, and knows only addresses. A control socket may lie between them.
  */
 import { z } from 'zod';
@@ -15,13 +15,13 @@ const formula = z.array(z.union([z.int(), z.enum([...REGISTERS, ...OPERATORS])])
 const common = {
   id: z.int(),
   condition: formula.optional(),
-  /** Hits before this one pass. */
+  /** The first hit that stops the chip, counted from 1. */
   fromHit: z.int().optional(),
-  /** A trap with these reports their values, and does not stop. */
+  /** These make it a log point, which reports their values and does not stop the chip. */
   log: z.array(formula).max(100).optional(),
 };
 
-const TRAP = z.discriminatedUnion('on', [
+const BREAKPOINT = z.discriminatedUnion('on', [
   z.strictObject({ on: z.literal('address'), addresses: z.array(z.int()), ...common }),
   z.strictObject({
     on: z.literal('data'),
@@ -30,11 +30,11 @@ const TRAP = z.discriminatedUnion('on', [
     access: z.enum(['read', 'write', 'readWrite']),
     ...common,
   }),
-  /** `words` must all be in its description. `|` parts one choice from another. */
+  /** It is hit if all of `words` are in the event's description. `|` separates alternatives. */
   z.strictObject({ on: z.enum(['diagnostic', 'request']), words: z.string().max(1000), ...common }),
 ]);
 
-/** The most data that an order may send. */
+/** The most bytes of data in a `send` order. */
 export const LONGEST_SENT = 4096;
 
 const TRANSFER = z
@@ -49,19 +49,19 @@ const TRANSFER = z
   .refine(({ endpoint, length, data }) => (endpoint & DIRECTION_IN ? !data : data?.length === length));
 
 export const ORDER = z.discriminatedUnion('order', [
-  /** Replaces them all. A trap that keeps its id keeps its count of hits. */
-  z.strictObject({ order: z.literal('traps'), traps: z.array(TRAP).max(1000) }),
+  /** Replaces all breakpoints. One that keeps its id keeps its hit count. */
+  z.strictObject({ order: z.literal('breakpoints'), breakpoints: z.array(BREAKPOINT).max(1000) }),
   z.strictObject({ order: z.enum(['go', 'pause', 'look', 'restart']) }),
   /** `within` are the addresses of the line being stepped. */
   z.strictObject({ order: z.literal('step'), way: z.enum(['in', 'over', 'out']), within: z.array(z.int()) }),
   z.strictObject({ order: z.literal('set'), register: z.enum(REGISTERS), value: z.int() }),
   z.strictObject({ order: z.literal('write'), space, address: byte, bytes: z.array(byte).max(0x100) }),
-  /** `name` comes back with the answer. */
+  /** `name` is returned in the `answered` event. */
   z.strictObject({ order: z.literal('send'), name: z.string().max(200), toFunction: z.boolean(), transfer: TRANSFER }),
 ]);
 
 export type Order = z.infer<typeof ORDER>;
-export type Trap = z.infer<typeof TRAP>;
+export type Breakpoint = z.infer<typeof BREAKPOINT>;
 export type Space = z.infer<typeof space>;
 
 export interface Frame {
@@ -78,26 +78,26 @@ export interface Snapshot {
   readonly registers: Readonly<Record<Register, number>>;
   readonly ram: readonly number[];
   readonly io: readonly number[];
-  /** The innermost first. */
+  /** The innermost frame is first. */
   readonly frames: readonly Frame[];
-  /** Where the data stack is empty. */
+  /** The value that DSP has when the data stack is empty. */
   readonly dataBase: number;
-  /** The last that the SIE took since the debugger came. */
+  /** The last setup packet that the SIE has accepted since the debugger attached. */
   readonly setup?: Setup;
 }
 
 export interface Stop {
-  readonly reason: 'pause' | 'step' | 'goto' | Trap['on'];
-  /** The ids of those that were hit. */
-  readonly traps: readonly number[];
+  readonly reason: 'pause' | 'step' | 'goto' | Breakpoint['on'];
+  /** The ids of the breakpoints that were hit. */
+  readonly breakpoints: readonly number[];
   readonly text?: string;
-  /** It is for an access that the step before this one made. */
-  readonly byLastStep?: true;
+  /** For a watchpoint, the cycle of the step that made the access. */
+  readonly accessCycle?: number;
 }
 
 export type AgentEvent =
   | ({ readonly event: 'stopped' } & Stop)
-  | { readonly event: 'logged'; readonly trap: number; readonly values: readonly number[] }
+  | { readonly event: 'logged'; readonly breakpoint: number; readonly values: readonly number[] }
   | {
       readonly event: 'answered';
       readonly name: string;

@@ -1,4 +1,4 @@
-/** Makes a debugger's transfers, in the place of a host that has not come. */
+/** Makes the transfers of the debugger's `send` command, while no host is attached. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { Signal } from '../../../../common/signal.js';
 import { failure, type Result, Status, type Transfer } from '../../../../descriptors/transfer.js';
@@ -7,7 +7,7 @@ import type { ExportedMachine } from '../../export/exported-machine.js';
 import { type Cancel, perform, race, start, type Task, until } from '../../task.js';
 import type { AgentEvent, Order } from './protocol.js';
 
-/** As long as Linux waits for a standard request. */
+/** Linux waits this long for a standard request. */
 const TIMEOUT_CYCLES = 5000 * CYCLES_PER_MS;
 const MOST_WAITING = 16;
 
@@ -17,7 +17,7 @@ interface Job {
 }
 
 export class Sender {
-  /** Those that have not ended, the oldest first. */
+  /** The transfers that have not ended, the oldest first. */
   private readonly jobs: Job[] = [];
   private readonly ended = new Signal();
 
@@ -26,7 +26,7 @@ export class Sender {
     private readonly emit: (event: AgentEvent) => void,
   ) {}
 
-  /** The answer comes as an event, since a breakpoint may lie on the way to it. */
+  /** The answer comes as an event, since the chip may stop at a breakpoint first. */
   send({ name, toFunction, transfer }: Extract<Order, { order: 'send' }>): void {
     if (this.hasHost()) throw new UserError('a host has this firmware, and would be confused; detach it first');
     if (this.jobs.length >= MOST_WAITING) throw new UserError(`${MOST_WAITING} transfers are waiting already`);
@@ -46,18 +46,18 @@ export class Sender {
   }
 
   private *run(job: Job, name: string, toFunction: boolean): Task {
-    const { status, actualLength, data } = yield* race(this.giveWay(job), this.inTurn(job, toFunction));
+    const { status, actualLength, data } = yield* race(this.untilHostAttaches(job), this.inTurn(job, toFunction));
     this.jobs.splice(this.jobs.indexOf(job), 1);
     this.emit({ event: 'answered', name, status, actualLength, data: [...data] });
     this.ended.emit();
   }
 
-  private *giveWay({ transfer }: Job): Task<Result> {
+  private *untilHostAttaches({ transfer }: Job): Task<Result> {
     yield* until(this.exported.lifecycle.changed, () => this.hasHost());
     return failure(transfer, Status.Unlinked);
   }
 
-  /** A request may bring an endpoint into being, so what follows waits for it. Nothing waits for an IN that is NAKed. */
+  /** A transfer waits for earlier control requests, which may enable its endpoint, but not for other transfers. */
   private *inTurn(job: Job, toFunction: boolean): Task<Result> {
     const { lifecycle, machine } = this.exported;
     const earlier = (): Job[] => this.jobs.slice(0, this.jobs.indexOf(job));

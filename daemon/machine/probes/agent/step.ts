@@ -1,7 +1,7 @@
-/** A step in, over or out. Interrupts run through it unseen, or every other step would land in the timer's handler. */
+/** A step in, over or out. It runs through interrupts, or every other step would land in the timer's handler. */
+import type { Chip } from '../../../../chip/chip.js';
 import { PROM_SIZE } from '../../../../chip/opcodes.js';
 import { depthOf } from './call-stack.js';
-import type { SeenChip } from './subject.js';
 
 export class Step {
   private readonly startAddress: number;
@@ -9,11 +9,11 @@ export class Step {
   /** The depth at which an interrupt came, while its handler runs. */
   private interruptedAt = Infinity;
   private hasMoved = false;
-  /** From a CPU that is not running, any step ends where it next runs. */
+  /** If the CPU is not running, a step of any kind ends before its next instruction. */
   private readonly endsAtOnce: boolean;
 
   constructor(
-    private readonly chip: SeenChip,
+    private readonly chip: Chip,
     private readonly way: 'in' | 'over' | 'out',
     private readonly within: ReadonlySet<number>,
   ) {
@@ -22,7 +22,7 @@ export class Step {
     this.endsAtOnce = !chip.cpu.running;
   }
 
-  /** Is asked before each step of the CPU. */
+  /** To be called before each step of the CPU. */
   isOver(): boolean {
     const { cpu } = this.chip;
     if (this.endsAtOnce) return true;

@@ -71,7 +71,7 @@ describe('the debug console', () => {
     expect([chip.held, chip.cpu.pc]).to.eql([true, 0]);
     commands.debug({ order: 'go' });
     run(1);
-    expect(stops.at(-1).traps).to.eql([2]);
+    expect(stops.at(-1).breakpoints).to.eql([2]);
   });
 
   it('gives way to a host, and bounds what waits', async () => {
@@ -107,7 +107,7 @@ describe('the debug console', () => {
     await type('delete 1, 2');
     expect(await type('breakpoints')).to.equal('3  break get_note');
     await send(2, 'C0h GET_NOTE 0 0 8');
-    expect(stops.map(({ traps }) => traps)).to.eql([[3]]);
+    expect(stops.map(({ breakpoints }) => breakpoints)).to.eql([[3]]);
     await type('clear');
     expect(await type('breakpoints')).to.equal('no breakpoints were set here');
   });

@@ -8,6 +8,14 @@ import { exportedRig } from '../../machine/export/rig.js';
 
 export const MS = 12_000;
 
+/** Runs a long job of the debugger's to its end. */
+export function finish(work) {
+  for (;;) {
+    const { done, value } = work.next();
+    if (done) return value;
+  }
+}
+
 export function encoded(entries) {
   const format = new Jsonl('1-1', '0.1.0');
   return Buffer.concat([format.header(), ...[...entries, format.last].map((entry) => format.encode(entry))]);

@@ -22,10 +22,10 @@ function enumerating() {
   return run;
 }
 
-function debugged(traps) {
+function debugged(breakpoints) {
   const run = enumerating();
   const agent = new Agent(run.machine, (stop) => run.stops.push(stop));
-  agent.obey({ order: 'traps', traps: traps.map((trap, id) => ({ ...trap, id })) });
+  agent.obey({ order: 'breakpoints', breakpoints: breakpoints.map((breakpoint, id) => ({ ...breakpoint, id })) });
   return { ...run, agent };
 }
 
@@ -77,7 +77,7 @@ describe("the debugger's agent", () => {
       { on: 'data', space: 'ram', address: 0xe1, access: 'write', condition: [0xe1, 'ram', 5, '=='] },
     ]);
     chip.runUntil(ENUMERATED_CYCLES);
-    expect(stops).to.eql([{ event: 'stopped', reason: 'data', traps: [0], text: 'the SIE wrote 0xE1' }]);
+    expect(stops).to.eql([{ event: 'stopped', reason: 'data', breakpoints: [0], text: 'the SIE wrote 0xE1' }]);
   });
 
   it('leaves no probe behind', () => {

@@ -1,30 +1,30 @@
-/** One machine of a recording as a debuggee, which can go back as well as on. */
+/** One machine of a recording as a debuggee, which can run backwards as well as forwards. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Signal } from '../../../common/signal.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { printable } from '../../../common/text.js';
 import { messageOf, UserError } from '../../../common/errors.js';
 import type { DebuggeeEvent, Order, Snapshot, Stop } from '../../machine/probes/agent/protocol.js';
-import { UNCHANGEABLE } from '../../machine/replay/deck.js';
-import { describeAsked } from '../../machine/replay/difference.js';
-import type { Work } from '../../machine/replay/tapes.js';
+import { UNCHANGEABLE } from '../../machine/replay/bare-chip.js';
+import { History, type Work } from '../../machine/replay/history.js';
+import type { LineOf } from '../../machine/replay/search.js';
 import { type Arrival, Timeline } from '../../machine/replay/timeline.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
 import { type Part, type Recording, showSeconds } from '../replay/recording.js';
 
-/** The editor is heard after so much work. */
+/** A long move lets the event loop run this often, so that the editor's requests are read. */
 const TURN_MS = 10;
 
-export class Past implements Debuggee {
+export class RecordingDebuggee implements Debuggee {
   readonly events = new Signal<DebuggeeEvent>();
   readonly firmware: Firmware;
-  /** Recorded firmware has none: its sources are in the recording, and no file that it names is read. */
+  /** Recorded firmware has no folder. Its sources are in the recording, and no file that it names is read. */
   readonly folder: string | undefined;
   private readonly timeline: Timeline;
-  /** What moves it, until it stops. */
+  /** The move that is under way. */
   private moving: { readonly work: Work<Arrival>; readonly forwards: boolean } | undefined;
 
-  /** It closes the recording at its own end. */
+  /** Closing the debuggee closes the recording too. */
   constructor(
     private readonly recording: Recording,
     private readonly part: Part,
@@ -33,10 +33,10 @@ export class Past implements Debuggee {
     this.firmware = firmware ?? recording.startOf(part).firmware;
     this.folder = firmware && process.cwd();
     const log = (event: DebuggeeEvent): void => this.events.emit(event);
-    this.timeline = new Timeline(() => recording.player(part, firmware), part.cycles, log);
+    this.timeline = new Timeline(new History(() => recording.player(part, firmware)), log);
   }
 
-  /** The present, in the time of the recording's capture. */
+  /** The present time, as the recording's capture counts it. */
   get time(): string {
     return showSeconds(this.part.originCycle + this.timeline.cycle);
   }
@@ -55,12 +55,12 @@ export class Past implements Debuggee {
     this.move(() => this.timeline.backwards());
   }
 
-  /** By an instruction, or with `lineOf`, by a line. */
-  stepBack(lineOf?: (address: number) => ReadonlySet<number>): void {
+  /** Goes back by an instruction, or with `lineOf`, by a line. */
+  stepBack(lineOf?: LineOf): void {
     this.move(() => this.timeline.stepBack(lineOf));
   }
 
-  /** Takes a cycle of the recording's time. */
+  /** `cycle` counts from the start of the recording, not of this machine. */
   goToCycle(cycle: number): void {
     const within = cycle - this.part.originCycle;
     this.move(() => (within > 0 ? this.timeline.toCycle(within) : this.timeline.toStart()));
@@ -70,9 +70,9 @@ export class Past implements Debuggee {
     const { timeline, part } = this;
     if (number < 1 || number > part.requests) throw new UserError(`there is no request ${number} in ${this.extent}`);
     this.move(function* () {
-      const asked = yield* timeline.find(number);
-      const arrival = yield* timeline.toCycle(asked?.cycle ?? Infinity);
-      return asked ? { reason: 'goto', traps: [], text: describeAsked(asked) } : arrival;
+      const request = yield* timeline.history.findRequest(number);
+      const arrival = yield* timeline.toCycle(request?.cycle ?? Infinity);
+      return request ? { reason: 'goto', breakpoints: [], text: request.text } : arrival;
     });
   }
 
@@ -86,29 +86,40 @@ export class Past implements Debuggee {
     switch (order.order) {
       case 'look':
         return timeline.look();
-      case 'traps':
-        return void timeline.setTraps(order.traps);
+      case 'breakpoints':
+        timeline.setBreakpoints(order.breakpoints);
+        break;
       case 'go':
-        return moving?.forwards ? undefined : void this.move(() => timeline.forwards({ order: 'go' }), true);
+        if (!moving?.forwards) this.move(() => timeline.forwards({ order: 'go' }), true);
+        break;
       case 'step':
-        return void this.move(() => timeline.forwards(order), true);
+        this.move(() => timeline.forwards(order), true);
+        break;
       case 'pause':
-        if (moving?.forwards) timeline.pausing = true;
-        else if (moving) this.arrive({ reason: 'pause', traps: [], text: 'given up; this is where it was' });
-        return undefined;
+        if (moving?.forwards) timeline.pause();
+        else if (moving)
+          this.arrive({
+            reason: 'pause',
+            breakpoints: [],
+            text: 'the move was cancelled; the chip is where it was before',
+          });
+        break;
       case 'restart':
-        return void this.goToCycle(0);
+        this.goToCycle(0);
+        break;
       default:
         throw new UserError(UNCHANGEABLE);
     }
+    return undefined;
   }
 
   private move(begin: () => Work<Arrival>, forwards = false): void {
     if (this.moving) throw new UserError('the recording is being played; pause it first');
-    void this.drive((this.moving = { work: begin(), forwards }));
+    this.moving = { work: begin(), forwards };
+    void this.drive(this.moving);
   }
 
-  private async drive(moving: NonNullable<Past['moving']>): Promise<void> {
+  private async drive(moving: NonNullable<RecordingDebuggee['moving']>): Promise<void> {
     try {
       for (await nextTurn(); this.moving === moving; await nextTurn()) {
         for (const endMs = performance.now() + TURN_MS; performance.now() < endMs;) {
@@ -117,19 +128,20 @@ export class Past implements Debuggee {
         }
       }
     } catch (error) {
-      this.events.emit({ event: 'ended', reason: messageOf(this.recording.blame(error)) });
+      this.events.emit({ event: 'ended', reason: messageOf(this.recording.userErrorFor(error)) });
     }
   }
 
   private arrive(arrival: Arrival): void {
     this.moving = undefined;
-    const stop: Stop = typeof arrival === 'string' ? { reason: 'goto', traps: [], text: this.edge(arrival) } : arrival;
+    const stop: Stop =
+      typeof arrival === 'string' ? { reason: 'goto', breakpoints: [], text: this.describeEnd(arrival) } : arrival;
     const text = stop.reason === 'step' ? undefined : [this.time, stop.text].filter(Boolean).join(': ');
     this.events.emit({ event: 'stopped', ...stop, text: text && printable(text) });
   }
 
-  private edge(which: 'start' | 'end'): string {
-    const { difference } = this.timeline.tapes;
+  private describeEnd(which: 'start' | 'end'): string {
+    const { difference } = this.timeline.history;
     if (which === 'start' || !difference) return `the ${which} of the recording`;
     const { subject, recorded, replayed } = difference;
     return `the replay differs here, and ends: ${subject}; recorded: ${recorded}; replayed: ${replayed}`;

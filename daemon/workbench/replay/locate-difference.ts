@@ -1,4 +1,4 @@
-/** Leads a difference back to the code that made it, by playing the machine again with its last stretch traced. */
+/** Finds the code that caused a difference. It plays the machine again, and traces the last few seconds. */
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import { Io } from '../../../chip/io.js';
 import { COUNT_REGISTERS, FIRST_OF_B } from '../../../chip/sie.js';
@@ -12,22 +12,22 @@ import type { Origin } from '../check/harness/origins.js';
 import { decidingBranch } from '../check/harness/branch-history.js';
 import { type CodeLocation, locationAt, Tracer, type Write } from '../check/harness/tracer.js';
 
-/** It outlasts the wait for an answer that never comes. */
+/** This is longer than the player waits for an answer that never comes. */
 const TRACED_CYCLES = 6000 * CYCLES_PER_MS;
 const PORT_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
 
-/** `player` is new, and will come to the same difference. */
-export function leadOf(player: Player, { cycle, asked, result, offset }: Difference): CodeLocation {
+/** `player` must not have run yet. It will come to the same difference. */
+export function locateDifference(player: Player, { cycle, asked, result, offset }: Difference): CodeLocation {
   const { machine } = player.exported;
   const { chip } = machine;
   const from = Math.max(0, cycle - TRACED_CYCLES);
   player.runUntil(from);
   const tracer = new Tracer(chip, new Coverage(machine.firmware));
-  const isFirmwares = asked?.lane === 0 || asked?.lane === EMBEDDED_PORT;
-  const mode = (): Write | undefined => (isFirmwares ? tracer.writes.get(modeRegisterOf(machine, asked)) : undefined);
+  const isForFirmware = asked?.lane === 0 || asked?.lane === EMBEDDED_PORT;
+  const mode = (): Write | undefined => (isForFirmware ? tracer.writes.get(modeRegisterOf(machine, asked)) : undefined);
   const bytes: { origin?: Origin; armed?: Write }[] = [];
   chip.sie.sent.listen(({ countRegister, fifoStart, length }) => {
-    if (!isFirmwares || countRegister + 1 !== modeRegisterOf(machine, asked)) return;
+    if (!isForFirmware || countRegister + 1 !== modeRegisterOf(machine, asked)) return;
     for (let at = 0; at < length; at++)
       bytes.push({ origin: tracer.origins.of((fifoStart + at) & 0xff), armed: mode() });
   });
@@ -43,7 +43,7 @@ export function leadOf(player: Player, { cycle, asked, result, offset }: Differe
   const branch = write && asked?.transfer.setup && decidingBranch(write.branches);
   if (branch) return { address: branch.from, clue: 'the jump that led to this answer', branches: write.branches };
   if (write) return locationAt(write, "the last write to the endpoint's mode");
-  const writes = asked && !isFirmwares ? PORT_REGISTERS.flatMap((address) => tracer.writes.get(address) ?? []) : [];
+  const writes = asked && !isForFirmware ? PORT_REGISTERS.flatMap((address) => tracer.writes.get(address) ?? []) : [];
   const last = writes.sort((one, other) => one.cycle - other.cycle).at(-1);
   return last
     ? locationAt(last, "the last write to the ports' registers")

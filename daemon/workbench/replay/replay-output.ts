@@ -9,9 +9,9 @@ import type { Format } from '../../service/capture/format.js';
 import { causeOf, openOutput, type Output } from '../../service/capture/output.js';
 
 const READER_POLL_MS = 100;
-const READER_PATIENCE_MS = 5000;
+const READER_TIMEOUT_MS = 5000;
 
-export class Outlet<Name extends keyof Tapped = keyof Tapped> {
+export class ReplayOutput<Name extends keyof Tapped = keyof Tapped> {
   private output: Output | undefined;
   private records: Uint8Array[] = [];
   private readonly flush = new Signal();
@@ -25,7 +25,7 @@ export class Outlet<Name extends keyof Tapped = keyof Tapped> {
   async open(): Promise<void> {
     await this.guarded(async () => {
       for (let ms = 0; !(this.output = openOutput(this, this.format.signature)); ms += READER_POLL_MS) {
-        if (ms >= READER_PATIENCE_MS) throw new UserError(`nothing has come to read it in ${ms / 1000} s`);
+        if (ms >= READER_TIMEOUT_MS) throw new UserError(`no reader has opened it in ${ms / 1000} s`);
         await delay(READER_POLL_MS);
       }
       await this.output.write(this.format.header());
@@ -51,7 +51,7 @@ export class Outlet<Name extends keyof Tapped = keyof Tapped> {
     this.output = undefined;
   }
 
-  /** A reader that has gone has had all that it wants. */
+  /** A reader that closes its pipe wants no more, so that is not an error. */
   private async guarded(work: () => Promise<void>): Promise<void> {
     try {
       await work();

@@ -1,6 +1,6 @@
 /**
- * The ports' devices in a replay. They give the recorded replies, each to the transfer of its own request, so a machine
- * may pass a transfer on sooner or later than it did, or not at all.
+ * The ports' devices in a replay. Each recorded reply goes to the transfer of its own request, so the machine may
+ * forward a transfer sooner or later than it did in the recording, or not at all.
  */
 import { type Done, failure, type Peripheral, type Result, Status } from '../../../descriptors/transfer.js';
 import type { Input, Reply } from '../export/entries.js';
@@ -9,19 +9,19 @@ import { REQUEST, type Traced } from '../export/recorder.js';
 interface Job {
   readonly transfer: Traced<number>;
   readonly done: Done;
-  /** The machine has asked for it back. */
+  /** The machine has cancelled it. */
   cancelled?: boolean;
-  /** The recorded device has given it back already. */
+  /** The recorded device has already confirmed the cancel. */
   released?: boolean;
 }
 
-/** Both lists are by request, or for the transfers that an exported machine makes up, by the negated port. */
+/** Lists by the number of a request. A transfer that no request caused has its port's number, negated. */
 class Lists<Item> extends Map<number, Item[]> {
   push(key: number, item: Item): void {
     this.set(key, [...(this.get(key) ?? []), item]);
   }
 
-  /** Returns it if it was there. */
+  /** Removes an item, by default the first. Returns it if it was there. */
   take(key: number, item = this.get(key)?.at(0)): Item | undefined {
     const items = this.get(key) ?? [];
     const others = items.filter((other) => other !== item);
@@ -31,7 +31,7 @@ class Lists<Item> extends Map<number, Item[]> {
   }
 }
 
-export class StandIns {
+export class RecordedDevices {
   private readonly jobs = new Lists<Job>();
   /** The replies that have come before their transfers. */
   private readonly results = new Lists<Result>();
@@ -44,13 +44,13 @@ export class StandIns {
       else this.jobs.push(key, job);
       return () => {
         job.cancelled = true;
-        if (job.released) this.giveBack(key);
+        if (job.released) this.endIfCancelled(key);
       };
     };
     return { speed, configurations, submit, reset: () => {} };
   }
 
-  /** A reply that no transfer waits for is kept only while its request `isOpen`. */
+  /** A reply that no transfer waits for is kept only if its request has not been answered yet (`isOpen`). */
   reply({ port, request: key = -port, cancelled, result }: Reply, isOpen: boolean): void {
     const job = this.jobs.get(key)?.at(0);
     if (cancelled && result.status === Status.Unlinked && !job?.cancelled) {
@@ -59,8 +59,8 @@ export class StandIns {
     else if (isOpen) this.results.push(key, result);
   }
 
-  /** Ends a request's transfer if the machine wants it back, where the recording has no word on that. */
-  giveBack(request: number): void {
+  /** Ends a request's transfer if the machine has cancelled it, for when the recording has no reply to that. */
+  endIfCancelled(request: number): void {
     const job = this.jobs.get(request)?.find(({ cancelled }) => cancelled);
     if (job) this.jobs.take(request, job)?.done(failure(job.transfer, Status.Unlinked));
   }
