@@ -203,3 +203,20 @@ export function parseString(bytes: Uint8Array): string {
   const characters = (Math.min(bytes[0], bytes.length) >> 1) - 1;
   return String.fromCharCode(...Array.from({ length: characters }, (_, index) => word(bytes, 2 + 2 * index)));
 }
+
+/** Cuts up a device descriptor that is followed by each of its configurations, as in Linux's `descriptors` file. */
+export function splitDescriptors(bytes: Uint8Array): { device: Uint8Array; configurations: Uint8Array[] } {
+  const { bMaxPacketSize0 } = parseDevice(bytes);
+  if (!PACKET_SIZES.includes(bMaxPacketSize0)) {
+    throw new DescriptorError(`bMaxPacketSize0 is ${bMaxPacketSize0}, not 8, 16, 32 or 64`);
+  }
+  const configurations: Uint8Array[] = [];
+  for (let rest = bytes.subarray(DEVICE_BYTES); rest.length > 0;) {
+    const configuration = rest.slice(0, totalLength(rest));
+    parseConfiguration(configuration);
+    configurations.push(configuration);
+    rest = rest.subarray(configuration.length);
+  }
+  if (configurations.length === 0) throw new DescriptorError('no configuration follows the device descriptor');
+  return { device: bytes.slice(0, DEVICE_BYTES), configurations };
+}

@@ -106,6 +106,9 @@ export interface Device {
   submit(transfer: Transfer, done: Done): Unlink;
 }
 
+/** What a device can tell from its power and from the silence of the bus. */
+export type BusEvent = 'power on' | 'power off' | 'suspend' | 'resume';
+
 /** A device that can be plugged into a port. */
 export interface Peripheral extends Device {
   readonly speed: Speed;
@@ -113,6 +116,7 @@ export interface Peripheral extends Device {
   readonly configurations?: readonly Uint8Array[];
   /** Performs a bus reset. Transfers submitted afterwards find the device in its default state. */
   reset(): void;
+  notify?(event: BusEvent): void;
 }
 
 export const NO_DATA: Uint8Array = new Uint8Array(0);

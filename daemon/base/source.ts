@@ -15,7 +15,20 @@ export interface RemoteSource {
   readonly speed?: 'full';
 }
 
-export type Source = { readonly kind: 'loopback' } | { readonly kind: 'script'; readonly path: string } | RemoteSource;
+export interface ScriptSource {
+  readonly kind: 'script';
+  readonly path: string;
+  /** The script's arguments, as the query of a URL. */
+  readonly query?: string;
+}
+
+/** A script that a user of the library gives as an object. It runs in that user's own process. */
+export interface ObjectSource {
+  readonly kind: 'object';
+  readonly script: object;
+}
+
+export type Source = { readonly kind: 'loopback' } | ScriptSource | ObjectSource | RemoteSource;
 
 const FORMS = 'usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like, or loopback';
 const FULL_SPEED = 'speed=full';
@@ -62,7 +75,8 @@ export function parseConfiguredSource(value: unknown): Source | undefined {
 }
 
 export function formatSource(source: Source): string {
-  if (source.kind === 'script') return `script:${source.path}`;
+  if (source.kind === 'script') return `script:${source.path}${source.query ? `?${source.query}` : ''}`;
+  if (source.kind === 'object') return 'script';
   if (source.kind === 'loopback') return 'loopback';
   return `usbip://${formatAddress(source.address)}/${source.busid}${source.speed ? `?${FULL_SPEED}` : ''}`;
 }

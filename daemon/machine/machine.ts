@@ -11,18 +11,22 @@ import { Signal } from '../../common/signal.js';
 import { isPortReset } from '../../descriptors/hub.js';
 import type { Firmware } from '../../firmware/firmware.js';
 import { Board, DEFAULT_WIRING, type Wiring } from './board/board.js';
+import { FRAME_CYCLES } from './controller/bit-times.js';
 import { Bus } from './controller/bus.js';
 import { ChipDevice } from './controller/chip-device.js';
 import type { Diagnostic } from './diagnostic.js';
 import { EMBEDDED_PORT, Port } from './ports/port.js';
 import { Scheduler } from './controller/scheduler.js';
-import { type Task, until } from './task.js';
+import { sleep, type Task, until } from './task.js';
 import { Throttle } from './throttle.js';
 
 /** These kinds are always reported. Any other is reported at most once a millisecond for each address. */
 const UNTHROTTLED: readonly Diagnostic['kind'][] = ['watchdog', 'halt', 'toggle'];
 /** These kinds never explain why a request failed. */
 const INCIDENTAL: readonly Diagnostic['kind'][] = ['register', 'bits', 'force', 'suspend'];
+
+/** The most data that a host may have in flight for one port crosses an idle bus in 28 s. */
+const MAX_DELIVERY_FRAMES = 30_000;
 
 export class Machine {
   readonly chip: Chip;
@@ -76,6 +80,14 @@ export class Machine {
     this.bus.reset();
     this.device.reset();
     yield* until(this.bus.changed, () => this.bus.state === 'active');
+  }
+
+  /** Waits until the host has the answers that the device on a port has given. */
+  *answersDelivered(port: number): Task {
+    const { repeater } = this.ports[port - 1];
+    for (let frames = 0; repeater.hasAnswers && frames < MAX_DELIVERY_FRAMES; frames++) {
+      yield* sleep(this.chip.clock, FRAME_CYCLES);
+    }
   }
 
   edit(edit: Edit): void {

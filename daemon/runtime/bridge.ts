@@ -2,6 +2,7 @@
  * Carries transfers between two threads. Each end offers its devices under numbers, by which the other end uses them.
  */
 import {
+  type BusEvent,
   type Device,
   type Done,
   ENDED,
@@ -19,12 +20,13 @@ export type DeviceMessage =
   | { readonly type: 'submit'; readonly device: number; readonly id: number; readonly transfer: Transfer }
   | { readonly type: 'result'; readonly id: number; readonly result: Result }
   | { readonly type: 'unlink'; readonly id: number }
-  | { readonly type: 'reset'; readonly device: number };
+  | { readonly type: 'reset'; readonly device: number }
+  | { readonly type: 'notify'; readonly device: number; readonly event: BusEvent };
 
-type Resettable = Device & Pick<Peripheral, 'reset'>;
+type Bridged = Device & Pick<Peripheral, 'reset' | 'notify'>;
 
 export class Bridge {
-  readonly offered = new Map<number, Device & Partial<Resettable>>();
+  readonly offered = new Map<number, Device & Partial<Bridged>>();
   /** Transfers sent to the other end, and those received from it. */
   private readonly sent = new Map<number, { transfer: Transfer; done: Done }>();
   private readonly received = new Map<number, Unlink>();
@@ -34,10 +36,11 @@ export class Bridge {
   constructor(private readonly send: (message: DeviceMessage) => void) {}
 
   /** Returns a proxy for a device that the other end offers. */
-  use(device: number): Resettable {
+  use(device: number): Bridged {
     return {
       submit: this.submit.bind(this, device),
       reset: () => this.send({ type: 'reset', device }),
+      notify: (event) => this.send({ type: 'notify', device, event }),
     };
   }
 
@@ -51,6 +54,8 @@ export class Bridge {
         return this.received.get(message.id)?.();
       case 'reset':
         return this.offered.get(message.device)?.reset?.();
+      case 'notify':
+        return this.offered.get(message.device)?.notify?.(message.event);
     }
   }
 

@@ -1,12 +1,11 @@
 /** The commands that the main thread can call on a machine. A command that takes emulated time is a `Task`. */
 import type { Signal } from '../../common/signal.js';
 import type { Peripheral } from '../../descriptors/transfer.js';
-import { FRAME_CYCLES } from '../machine/controller/bit-times.js';
 import { Agent } from '../machine/probes/agent/agent.js';
 import type { AgentEvent, Order, Snapshot } from '../machine/probes/agent/protocol.js';
 import { Sender } from '../machine/probes/agent/sender.js';
 import type { Identity } from '../machine/enumerate.js';
-import { type Cancel, race, sleep, type Task } from '../machine/task.js';
+import { type Cancel, race, type Task } from '../machine/task.js';
 import type { Fault } from '../machine/export/faults.js';
 import type { ExportedMachine } from '../machine/export/exported-machine.js';
 import { type ExportedMachineStatus, statusOf } from '../machine/export/status.js';
@@ -15,9 +14,6 @@ import type { MachineEvent } from './messages.js';
 import type { Pacer, PacerStatus } from './pacer.js';
 import { openFirmware, type SharedFirmware } from './shared-firmware.js';
 import { type Tapped, TAPS } from './taps.js';
-
-/** The most data that a host may have in flight for one port crosses an idle bus in 28 s. */
-const MAX_DELIVERY_FRAMES = 30_000;
 
 /** A device that the main thread offers on the bridge. */
 export interface Offer extends Pick<Peripheral, 'speed' | 'configurations'> {
@@ -80,12 +76,8 @@ export class Commands {
   }
 
   /** Waits until the host has the answers that a port's device has given. */
-  *answersDelivered(port: number): Task {
-    const { bus, ports } = this.exported.machine;
-    const { repeater } = ports[port - 1];
-    for (let frames = 0; repeater.hasAnswers && frames < MAX_DELIVERY_FRAMES; frames++) {
-      yield* sleep(bus.clock, FRAME_CYCLES);
-    }
+  answersDelivered(port: number): Task {
+    return this.exported.machine.answersDelivered(port);
   }
 
   powerCycle(): void {

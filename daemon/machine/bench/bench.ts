@@ -20,7 +20,7 @@ import {
 import type { Firmware } from '../../../firmware/firmware.js';
 import { fold, isTable } from '../../base/words.js';
 import { loopback } from '../devices/loopback.js';
-import type { Script, ScriptedDevice } from '../devices/scripted.js';
+import type { Script } from '../devices/script.js';
 import type { Wiring } from '../board/board.js';
 import type { Diagnostic } from '../diagnostic.js';
 import { enumerate, type Identity } from '../enumerate.js';
@@ -30,8 +30,8 @@ import { EMBEDDED_PORT, type Port } from '../ports/port.js';
 import { perform, start, type Task, until } from '../task.js';
 import * as takes from './arguments.js';
 import { refuseExtra } from './arguments.js';
-import { FLAG, integer, verify } from '../../base/shapes.js';
-import { scriptedDevice } from './script.js';
+import { FLAG, integer, TEXT, verify } from '../../base/shapes.js';
+import { ScriptedPort } from './scripted-port.js';
 import { addressOf } from './symbols.js';
 
 const MAX_DIAGNOSTICS = 1000;
@@ -55,7 +55,9 @@ export class Bench {
   readonly machine: Machine;
   /** The first 1,000 diagnostics. Each reports a likely bug in the firmware. */
   readonly diagnostics: Diagnostic[] = [];
-  private readonly scripted = new Map<number, ScriptedDevice>();
+  /** Likely mistakes in scripts, each of which is named once. */
+  readonly warnings: string[] = [];
+  private readonly scripted = new Map<number, ScriptedPort>();
   private running = false;
 
   /** Powers the chip on. */
@@ -66,11 +68,9 @@ export class Bench {
     verify('firmware', takes.FIRMWARE, firmware);
     refuseExtra(arguments, 'new Bench(firmware, wiring)');
     this.machine = new Machine(firmware, verify('wiring', takes.WIRING, wiring));
-    const { bus, diagnostics } = this.machine;
-    diagnostics.listen((diagnostic) => {
+    this.machine.diagnostics.listen((diagnostic) => {
       if (this.diagnostics.length < MAX_DIAGNOSTICS) this.diagnostics.push(diagnostic);
     });
-    bus.frameBegan.listen(() => this.scripted.forEach((device) => device.retry()));
   }
 
   /** Emulated time since power-on. */
@@ -158,17 +158,30 @@ export class Bench {
     refuseExtra(arguments, 'plug(port, script)');
     const receptacle = this.port(port);
     const given = fold(device) === 'loopback' ? loopback() : (device as Script | Peripheral);
-    const peripheral = isPeripheral(given) ? given : scriptedDevice(given);
-    this.scripted.delete(receptacle.number);
-    if (peripheral !== given) this.scripted.set(receptacle.number, peripheral as ScriptedDevice);
-    receptacle.plug(peripheral);
+    if (isPeripheral(given)) {
+      this.unplug(port);
+      return receptacle.plug(given);
+    }
+    const scripted = new ScriptedPort(given, receptacle, this.machine, (message) => this.warnings.push(message));
+    this.unplug(port);
+    this.scripted.set(receptacle.number, scripted);
+    scripted.start();
   }
 
   unplug(port: number): void {
     refuseExtra(arguments, 'unplug(port)');
     const receptacle = this.port(port);
     receptacle.unplug();
+    this.scripted.get(receptacle.number)?.stop();
     this.scripted.delete(receptacle.number);
+  }
+
+  /** Calls one of the actions of the script on a port, and returns what that returns. */
+  act(port: number, action: string, ...parameters: unknown[]): unknown {
+    const { number } = this.port(port);
+    const script = this.scripted.get(number)?.script;
+    if (!script) throw new TypeError(`port: there is no script on port ${number}`);
+    return script.act(verify('action', TEXT, action), parameters);
   }
 
   /** The device on a port drives K for `ms`: a remote wake-up if it is suspended, and babble if it is not. */

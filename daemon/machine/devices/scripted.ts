@@ -1,15 +1,13 @@
-/** A device defined by a few callbacks. It answers the standard requests itself, from an outline of its descriptors. */
-import { buildConfiguration, buildDevice, buildString, type DeviceOutline } from '../../../descriptors/build.js';
+/**
+ * The device that a script describes, from its plugging in to its leaving the bus. It answers the standard requests
+ * itself, and passes all other transfers to the script's functions, one at a time on each endpoint.
+ */
+import { Signal } from '../../../common/signal.js';
+import { buildDescriptors, type Bytes, type Descriptors, stringsOf } from '../../../descriptors/build.js';
+import { splitDescriptors } from '../../../descriptors/parse.js';
+import type { Setup } from '../../../descriptors/setup.js';
 import {
-  DescriptorType,
-  Kind,
-  KIND_MASK,
-  Recipient,
-  RECIPIENT_MASK,
-  Request,
-  type Setup,
-} from '../../../descriptors/setup.js';
-import {
+  type BusEvent,
   concatenate,
   type Done,
   failure,
@@ -19,100 +17,222 @@ import {
   type Peripheral,
   pipeOf,
   received,
+  refuse,
   type Result,
   sent,
+  type Speed,
   Status,
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
+import { PushQueue } from './push-queue.js';
+import { type Awaitable, isPromise, type Script } from './script.js';
+import { StandardRequests } from './standard-requests.js';
 
-export interface Script extends DeviceOutline {
-  /** The default is full. */
-  readonly speed?: 'low' | 'full';
-  /** Any request that the device cannot answer by itself. Return the answer, empty for an OUT, or nothing to stall. */
-  onRequest?(setup: Setup, data: Uint8Array): Uint8Array | undefined;
-  /** Return what to send, or nothing to NAK. Isochronous endpoints are asked packet by packet. */
-  onIn?(endpoint: number, length: number): Uint8Array | undefined;
-  /** Return false to NAK. */
-  onOut?(endpoint: number, data: Uint8Array): boolean | void;
-  /** The host has configured the device, or it is unconfigured again: by request, or by a reset. */
-  onConfigured?(configured: boolean): void;
-}
+/** A function's promise has not resolved yet, or the function has thrown. */
+const NO_RESULT = Symbol('no result');
 
 interface Job {
   readonly transfer: Transfer;
   readonly done: Done;
 }
 
+interface Endpoint {
+  readonly jobs: Job[];
+  readonly pushed: PushQueue;
+  /** The promise that a function returned for a job, and later its value. */
+  promise?: { readonly job: Job; value: unknown };
+}
+
+function rethrow(error: unknown): never {
+  throw error;
+}
+
 export class ScriptedDevice implements Peripheral {
-  readonly speed: 'low' | 'full';
+  readonly speed: Speed;
+  /** Its device descriptor. */
   readonly descriptor: Uint8Array;
   readonly configurations: readonly Uint8Array[];
-  private configured = false;
-  private readonly queues = new Map<number, Job[]>();
+  /** One of the script's functions has NAKed a transfer, so `retry` should be called in the next frame. */
+  readonly retryNeeded = new Signal();
+  private readonly state: StandardRequests;
+  /** By the key of each one's pipe. */
+  private readonly endpoints = new Map<number, Endpoint>();
+  private suspended = false;
+  private answering = false;
+  /** Set while it is about to leave the bus. */
+  private leaving: (() => void) | undefined;
+  private gone = false;
 
-  constructor(private readonly script: Script) {
+  constructor(
+    private readonly script: Script,
+    /** Gets whatever the script's functions throw, or their promises reject with. */
+    private readonly onError: (error: unknown) => void = rethrow,
+  ) {
     this.speed = script.speed ?? 'full';
-    this.descriptor = buildDevice(script, this.speed === 'low' ? 8 : 64);
-    this.configurations = [buildConfiguration(script)];
+    const descriptors = descriptorsOf(script, this.speed);
+    this.descriptor = descriptors.device;
+    this.configurations = descriptors.configurations;
+    this.state = new StandardRequests(descriptors, this.speed, {
+      restarted: (addresses) => addresses.forEach((address) => this.restart(address)),
+      configured: (value) => this.tell(() => script.onConfigured?.(value !== 0, value)),
+      settingSelected: (number, alternate) => this.tell(() => script.onSetting?.(number, alternate)),
+      haltCleared: (address) => this.tell(() => script.onHaltCleared?.(address)),
+    });
   }
 
-  /** Whether a transfer that the device has NAKed is still pending. */
-  get waiting(): boolean {
-    return [...this.queues.values()].some((queue) => queue.length > 0);
+  /** Whether a transfer waits for the promise of one of the script's functions. */
+  get awaitsPromise(): boolean {
+    return [...this.endpoints.values()].some(({ promise }) => promise?.value === NO_RESULT);
+  }
+
+  get mayWake(): boolean {
+    return this.suspended && this.state.remoteWakeupEnabled;
   }
 
   reset(): void {
-    this.configure(false);
+    this.suspended = false;
+    this.tell(() => this.script.onReset?.());
+    this.state.reset();
+  }
+
+  notify(event: BusEvent): void {
+    const { script } = this;
+    this.suspended = event === 'suspend';
+    if (event === 'power off' && this.state.isConfigured) this.state.reset();
+    if (event === 'suspend') this.tell(() => script.onSuspend?.());
+    else if (event === 'resume') this.tell(() => script.onResume?.());
+    else this.tell(() => script.onPower?.(event === 'power on'));
   }
 
   submit(transfer: Transfer, done: Done): Unlink {
+    if (this.gone) return refuse(transfer, Status.Gone, done);
     const job = { transfer, done };
-    const queue = this.queues.get(pipeOf(transfer)) ?? [];
-    this.queues.set(pipeOf(transfer), queue);
-    queue.push(job);
+    const endpoint = this.endpointAt(pipeOf(transfer));
+    endpoint.jobs.push(job);
     this.retry();
-    return () => {
-      if (!queue.includes(job)) return;
-      queue.splice(queue.indexOf(job), 1);
-      done(failure(transfer, Status.Unlinked));
-    };
+    return () => this.unlink(endpoint, job);
   }
 
-  /** Asks the script again about the transfers that it NAKed. This also happens whenever a transfer is submitted. */
+  push(address: number, data: Uint8Array): Promise<boolean> {
+    if (this.gone || !this.state.hasEndpoint(address)) return Promise.resolve(false);
+    const read = this.endpointAt(address).pushed.push(data);
+    this.retry();
+    return read;
+  }
+
+  stall(address: number): void {
+    if (!this.state.hasEndpoint(address)) return;
+    if (!this.endpointAt(address).pushed.stallAtEnd()) this.state.halted.add(address);
+    this.retry();
+  }
+
+  discard(address: number): void {
+    this.endpoints.get(address)?.pushed.discard();
+  }
+
+  /** Leaves the bus once the request that the script is handling has its answer, and then calls `left`. */
+  leaveSoon(left: () => void): void {
+    this.leaving = left;
+    this.retry();
+  }
+
+  /** Leaves the bus at once. Every transfer fails from now on. */
+  leave(): void {
+    this.gone = true;
+    this.leaving = undefined;
+    for (const [key, { jobs }] of this.endpoints) {
+      this.restart(key);
+      for (const { transfer, done } of jobs.splice(0)) done(failure(transfer, Status.Gone));
+    }
+  }
+
+  /** Asks the script again about the transfers that it has NAKed. Any other transfer has that effect too. */
   retry(): void {
-    for (let progress = true; progress;) {
-      progress = false;
-      for (const queue of this.queues.values()) {
-        const result = queue.length > 0 ? this.answer(queue[0].transfer) : undefined;
-        if (result) queue.shift()!.done(result);
-        progress ||= result !== undefined;
-      }
+    // A function that pushes, or a host that submits as a transfer ends, comes back here. The loop sees to both.
+    if (this.answering) return;
+    this.answering = true;
+    try {
+      while (this.answerEach()) continue;
+    } finally {
+      this.answering = false;
     }
+    if (this.retryNeeded.hasListeners && this.hasNaked) this.retryNeeded.emit();
+    const { leaving } = this;
+    if (!leaving || this.endpoints.get(0)?.promise) return;
+    this.leave();
+    leaving();
   }
 
-  private answer(transfer: Transfer): Result | undefined {
-    const { script } = this;
-    const { setup, endpoint, length, packets, data = NO_DATA } = transfer;
-    if (setup) {
-      const reply = this.standardRequest(setup) ?? script.onRequest?.(setup, data);
-      if (!reply) return failure(transfer, Status.Stall);
-      return isIn(transfer) ? received(transfer, reply.slice(0, setup.wLength)) : sent(transfer);
-    }
-    const exists = script.interfaces.some(({ endpoints }) => endpoints.some(({ address }) => address === endpoint));
-    if (!exists || !this.configured) return failure(transfer, Status.NoAnswer);
-    if (packets) return this.stream(transfer, packets);
-    if (!isIn(transfer)) return script.onOut?.(endpoint, data) === false ? undefined : sent(transfer);
-    const reply = script.onIn?.(endpoint, length);
-    return reply && received(transfer, reply);
+  /** A read that only waits for a push has not been NAKed by any function. */
+  private get hasNaked(): boolean {
+    const isAsked = ({ transfer }: Job): boolean => !isIn(transfer) || this.script.onIn !== undefined;
+    return [...this.endpoints.values()].some(({ jobs, promise }) => jobs.length > 0 && !promise && isAsked(jobs[0]));
   }
 
-  private stream(transfer: Transfer, packets: readonly IsoPacket[]): Result {
-    const { endpoint, data = NO_DATA } = transfer;
+  /** Gives each endpoint a turn. Returns whether any has ended a transfer. */
+  private answerEach(): boolean {
+    let hasEnded = false;
+    for (const endpoint of this.endpoints.values()) {
+      const job = endpoint.jobs.at(0);
+      const result = job && this.answer(endpoint, job);
+      // A function that throws may have had the device unplugged, which ends its jobs.
+      if (!result || endpoint.jobs[0] !== job) continue;
+      endpoint.jobs.shift();
+      job.done(result);
+      hasEnded = true;
+    }
+    return hasEnded;
+  }
+
+  private answer(endpoint: Endpoint, job: Job): Result | undefined {
+    const { transfer } = job;
+    const { setup, endpoint: address, packets } = transfer;
+    if (setup) return this.answerRequest(endpoint, job, setup);
+    if (!this.state.hasEndpoint(address)) return failure(transfer, Status.NoAnswer);
+    if (packets) return this.stream(endpoint, transfer, packets);
+    if (this.state.halted.has(address)) return failure(transfer, Status.Stall);
+    const result = isIn(transfer) ? this.answerRead(endpoint, job) : this.answerWrite(endpoint, job);
+    // A function that halts its own endpoint stalls the transfer that it was called for.
+    if (this.state.halted.has(address)) return failure(transfer, Status.Stall);
+    if (endpoint.pushed.takeStall()) this.state.halted.add(address);
+    return result;
+  }
+
+  private answerRequest(endpoint: Endpoint, job: Job, setup: Setup): Result | undefined {
+    const { transfer } = job;
+    const standard = endpoint.promise ? undefined : this.state.answer(setup);
+    const reply = standard ?? this.ask(endpoint, job, () => this.script.onRequest?.(setup, transfer.data ?? NO_DATA));
+    if (reply === NO_RESULT) return undefined;
+    if (!reply) return failure(transfer, Status.Stall);
+    return isIn(transfer) ? received(transfer, Uint8Array.from(reply.slice(0, setup.wLength))) : sent(transfer);
+  }
+
+  private answerRead(endpoint: Endpoint, job: Job): Result | undefined {
+    const { transfer } = job;
+    const { endpoint: address, length } = transfer;
+    const reply = endpoint.pushed.take(length) ?? this.ask(endpoint, job, () => this.script.onIn?.(address, length));
+    // The function may have pushed its answer.
+    const data = reply && reply !== NO_RESULT ? bytesOf(reply) : endpoint.pushed.take(length);
+    return data && received(transfer, data);
+  }
+
+  private answerWrite(endpoint: Endpoint, job: Job): Result | undefined {
+    const { transfer } = job;
+    // What the script made of a write that has been unlinked says nothing about this one.
+    if (endpoint.promise && endpoint.promise.job !== job && endpoint.promise.value !== NO_RESULT) {
+      endpoint.promise = undefined;
+    }
+    const taken = this.ask(endpoint, job, () => this.script.onOut?.(transfer.endpoint, transfer.data ?? NO_DATA));
+    return taken === false || taken === NO_RESULT ? undefined : sent(transfer);
+  }
+
+  private stream({ pushed }: Endpoint, transfer: Transfer, packets: readonly IsoPacket[]): Result {
+    const { endpoint: address, data = NO_DATA } = transfer;
     const parts = packets.map(({ offset, length }) => {
-      if (isIn(transfer)) return this.script.onIn?.(endpoint, length)?.subarray(0, length) ?? NO_DATA;
+      if (isIn(transfer)) return pushed.take(length) ?? this.readPacket(address, length);
       const part = data.subarray(offset, offset + length);
-      this.script.onOut?.(endpoint, part);
+      this.tell(() => this.script.onOut?.(address, part));
       return part;
     });
     const whole = concatenate(parts);
@@ -124,40 +244,78 @@ export class ScriptedDevice implements Peripheral {
     };
   }
 
-  private standardRequest({ bmRequestType, bRequest, wValue }: Setup): Uint8Array | undefined {
-    if ((bmRequestType & KIND_MASK) !== Kind.Standard) return undefined;
-    const toDevice = (bmRequestType & RECIPIENT_MASK) === Recipient.Device;
-    switch (bRequest) {
-      case Request.GET_DESCRIPTOR:
-        return toDevice ? this.describe(wValue >> 8, wValue & 0xff) : undefined;
-      case Request.GET_STATUS:
-        return Uint8Array.of(toDevice ? 1 : 0, 0); // Self-powered.
-      case Request.GET_CONFIGURATION:
-        return Uint8Array.of(this.configured ? 1 : 0);
-      case Request.GET_INTERFACE:
-        return Uint8Array.of(0);
-      case Request.SET_CONFIGURATION:
-        if (wValue > 1) return undefined;
-        this.configure(wValue === 1);
-        return NO_DATA;
-      case Request.SET_ADDRESS:
-        return NO_DATA;
-      case Request.SET_INTERFACE:
-      case Request.CLEAR_FEATURE:
-        return wValue === 0 ? NO_DATA : undefined;
-      default:
-        return undefined;
+  private readPacket(address: number, length: number): Uint8Array {
+    const reply = this.call(() => {
+      const value = this.script.onIn?.(address, length);
+      if (!isPromise(value)) return value;
+      throw new TypeError('script.onIn returned a promise, which an isochronous endpoint cannot wait for; use push');
+    });
+    return reply && reply !== NO_RESULT ? bytesOf(reply).subarray(0, length) : NO_DATA;
+  }
+
+  /** A read's promise is left for the next read, so that its data is not lost. A new request supersedes the old. */
+  private unlink(endpoint: Endpoint, job: Job): void {
+    if (!endpoint.jobs.includes(job)) return;
+    endpoint.jobs.splice(endpoint.jobs.indexOf(job), 1);
+    const supersedes = job.transfer.setup !== undefined && endpoint.promise?.job === job;
+    if (supersedes) endpoint.promise = undefined;
+    job.done(failure(job.transfer, Status.Unlinked));
+    if (supersedes) this.retry();
+  }
+
+  /** Calls one of the script's functions for a job, unless the promise of an earlier call gives the value. */
+  private ask<T>(endpoint: Endpoint, job: Job, handler: () => Awaitable<T>): T | typeof NO_RESULT {
+    if (endpoint.promise) {
+      const { value } = endpoint.promise;
+      if (value !== NO_RESULT) endpoint.promise = undefined;
+      return value as T;
+    }
+    const returned = this.call(handler);
+    if (returned === NO_RESULT || !isPromise(returned)) return returned;
+    const promise = { job, value: NO_RESULT as unknown };
+    endpoint.promise = promise;
+    returned.then((value) => {
+      promise.value = value;
+      this.retry();
+    }, this.onError);
+    return NO_RESULT;
+  }
+
+  /** Calls a function whose value is of no interest. */
+  private tell(handler: () => unknown): void {
+    if (this.gone) return;
+    const returned = this.call(handler);
+    if (isPromise(returned)) returned.then(undefined, this.onError);
+  }
+
+  private call<T>(handler: () => T): T | typeof NO_RESULT {
+    try {
+      return handler();
+    } catch (error) {
+      this.onError(error);
+      return NO_RESULT;
     }
   }
 
-  private describe(type: number, index: number): Uint8Array | undefined {
-    if (type === DescriptorType.DEVICE) return this.descriptor;
-    if (type === DescriptorType.CONFIGURATION) return this.configurations.at(index);
-    return type === DescriptorType.STRING ? buildString(this.script, index) : undefined;
+  private restart(key: number): void {
+    const endpoint = this.endpoints.get(key);
+    if (!endpoint) return;
+    endpoint.pushed.discard();
+    endpoint.promise = undefined;
   }
 
-  private configure(configured: boolean): void {
-    this.configured = configured;
-    this.script.onConfigured?.(configured);
+  private endpointAt(key: number): Endpoint {
+    const endpoint = this.endpoints.get(key) ?? { jobs: [], pushed: new PushQueue() };
+    this.endpoints.set(key, endpoint);
+    return endpoint;
   }
+}
+
+function descriptorsOf(script: Script, speed: Speed): Descriptors {
+  if (!('descriptors' in script)) return buildDescriptors(script, speed);
+  return { ...splitDescriptors(Uint8Array.from(script.descriptors)), strings: stringsOf(script.strings) };
+}
+
+function bytesOf(bytes: Bytes): Uint8Array {
+  return bytes instanceof Uint8Array ? bytes : Uint8Array.from(bytes);
 }

@@ -5,7 +5,7 @@ import { type Line, lineK } from '../../../chip/line.js';
 import { UserError } from '../../../common/errors.js';
 import type { Machine } from '../machine.js';
 import { isTransferFault, type TransferFault } from '../ports/transfer-fault.js';
-import type { Port } from '../ports/port.js';
+import { type Port, RESUME_MS } from '../ports/port.js';
 import { type Cancel, sleep, start, type Task } from '../task.js';
 import type { Lifecycle } from './lifecycle.js';
 
@@ -19,8 +19,6 @@ export type Fault =
 
 /** Babble lasts for two frames, so that it is sure to cross the end of one. */
 const BABBLE_MS = 2;
-/** A device signals resume for 1 to 15 ms (USB 1.1, 7.1.7.5). */
-const WAKE_MS = 5;
 
 export class Faults {
   /** By port number, the function that cancels the sequence being driven on the port's lines. */
@@ -51,7 +49,7 @@ export class Faults {
         if (asleep !== (fault.kind === 'wake')) {
           throw new UserError(`port ${fault.port} is ${asleep ? 'suspended, so that would wake it' : 'not suspended'}`);
         }
-        return this.play(port, [[lineK(port.lowSpeed), asleep ? WAKE_MS : BABBLE_MS]]);
+        return this.play(port, [[lineK(port.lowSpeed), asleep ? RESUME_MS : BABBLE_MS]]);
       }
       case 'bounce': {
         const steps = Array.from({ length: 2 * fault.times - 1 }, (_, step): Step => [

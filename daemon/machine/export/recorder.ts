@@ -115,7 +115,13 @@ export class Recorder {
         unlink();
       };
     };
-    return { speed, configurations, submit, reset: () => peripheral.reset() };
+    return {
+      speed,
+      configurations,
+      submit,
+      reset: () => peripheral.reset(),
+      notify: (event) => peripheral.notify?.(event),
+    };
   }
 
   private served(connection: number, device: Device): Device {

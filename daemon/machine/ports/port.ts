@@ -3,10 +3,10 @@
  * only while the chip's registers let traffic through.
  */
 import type { Chip } from '../../../chip/chip.js';
-import { type Alarm, CYCLES_PER_US } from '../../../chip/clock.js';
+import { type Alarm, CYCLES_PER_MS, CYCLES_PER_US } from '../../../chip/clock.js';
 import type { HubPort } from '../../../chip/hub-port.js';
 import { PORT_COUNT } from '../../../chip/hub.js';
-import { type Line, lineJ } from '../../../chip/line.js';
+import { type Line, lineJ, lineK } from '../../../chip/line.js';
 import { Signal } from '../../../common/signal.js';
 import type { Peripheral } from '../../../descriptors/transfer.js';
 import type { Board } from '../board/board.js';
@@ -22,6 +22,9 @@ const RESET_CYCLES = 10 * CYCLES_PER_US;
  * The least time between an unplug and the next plug. Without a gap, firmware would not notice the change of device.
  */
 const REPLUG_CYCLES = 5000 * CYCLES_PER_US;
+
+/** A device signals resume for 1 to 15 ms (USB 1.1, 7.1.7.5). */
+export const RESUME_MS = 5;
 
 /** What happens to the device on a port. Losing power or being unplugged counts as `disabled`; a suspend does not. */
 export type PortEvent = 'reset' | 'enabled' | 'disabled';
@@ -39,11 +42,15 @@ export class Port {
   /** Set during the gap after an unplug, in which the next device is kept off the pins. */
   private readonly contact: Alarm;
   private heldInReset = false;
+  private readonly resumeEnd: Alarm;
+  /** What the device was last told. */
+  private powered = false;
+  private suspended = false;
 
   constructor(
     readonly number: number,
     private readonly chip: Chip,
-    scheduler: Scheduler,
+    private readonly scheduler: Scheduler,
     private readonly board: Board,
   ) {
     this.repeater = new Repeater(number, chip, scheduler);
@@ -52,6 +59,8 @@ export class Port {
     this.contact = chip.clock.alarm(() => this.settle());
     chip.gpio.changed.listen(() => this.settle());
     chip.hub.changed.listen(() => this.settle());
+    this.resumeEnd = chip.clock.alarm(() => this.disturb(undefined));
+    scheduler.bus.changed.listen(() => this.notifyDevice());
   }
 
   /** Whether the port is enabled and not suspended. */
@@ -77,8 +86,10 @@ export class Port {
 
   unplug(): void {
     if (this.present) this.contact.after(REPLUG_CYCLES);
+    const { peripheral, powered } = this;
     this.peripheral = undefined;
     this.settle();
+    if (powered) peripheral?.notify?.('power off');
     this.repeater.connectTo(undefined);
   }
 
@@ -86,6 +97,12 @@ export class Port {
   disturb(line: Line | undefined): void {
     this.disturbance = line;
     this.settle();
+  }
+
+  /** The device signals remote wake-up. */
+  signalResume(): void {
+    this.disturb(lineK(this.lowSpeed));
+    this.resumeEnd.after(RESUME_MS * CYCLES_PER_MS);
   }
 
   /** Updates the port from the pins and registers. Any step can re-enter this method, so each reads the state again. */
@@ -105,6 +122,21 @@ export class Port {
       this.enabled = !this.enabled;
       this.events.emit(this.enabled ? 'enabled' : 'disabled');
     }
+    this.notifyDevice();
+  }
+
+  /** A device is suspended while its own port is, or the whole bus. It has power while it is present. */
+  private notifyDevice(): void {
+    if (this.powered !== this.present) {
+      this.powered = this.present;
+      this.suspended = false;
+      this.peripheral?.notify?.(this.powered ? 'power on' : 'power off');
+    }
+    const { enabled, suspended } = this.registers;
+    const isIdle = this.present && enabled && (suspended || this.scheduler.bus.state === 'suspended');
+    if (isIdle === this.suspended) return;
+    this.suspended = isIdle;
+    this.peripheral?.notify?.(isIdle ? 'suspend' : 'resume');
   }
 
   private resetDevice(): void {

@@ -3,7 +3,8 @@ import type { Log } from '../../../common/log.js';
 import { about } from '../../base/log.js';
 import type { Source } from '../../base/source.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
-import { type BackendOwner, PortBackend } from './port-backend.js';
+import { createBackend } from './create-backend.js';
+import type { BackendOwner, PortBackend } from './port-backend.js';
 
 export class PortBackends {
   readonly byPort = new Map<number, PortBackend>();
@@ -29,8 +30,10 @@ export class PortBackends {
         changed: () => this.offer(port),
         // The call fails if the machine stops, and then there is no host to wait for.
         answersDelivered: () => this.supervisor.handle.call('answersDelivered', port).catch(() => {}),
+        // The machine refuses it if the host has resumed the port meanwhile.
+        wake: () => this.supervisor.handle.notify('inject', { kind: 'wake', port }),
       };
-      const backend = new PortBackend(source, log, owner, this.lastBackends.get(port));
+      const backend = createBackend(source, log, owner, this.lastBackends.get(port));
       this.byPort.set(port, backend);
       this.lastBackends.set(port, backend);
     }

@@ -6,14 +6,13 @@ import { type ChildProcess, fork, type ForkOptions, type SpawnOptions } from 'no
 import { randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { parseDevice } from '../../../descriptors/parse.js';
-import { idOf } from '../../../descriptors/print.js';
-import type { Peripheral } from '../../../descriptors/transfer.js';
 import type { Log } from '../../../common/log.js';
-import { messageOf } from '../../../common/errors.js';
+import { messageOf, UserError } from '../../../common/errors.js';
+import type { ScriptSource } from '../../base/source.js';
 import { Bridge } from '../../runtime/bridge.js';
+import type { ScriptOwner, ScriptRunner } from './local-script.js';
 import { killScript } from './script-kill.js';
-import { type FromScript, SCRIPT_DEVICE, type ToScript } from './script-messages.js';
+import type { FromScript, ToScript } from './script-messages.js';
 
 const CHECK_MS = 1000;
 /**
@@ -27,19 +26,17 @@ const READ_PAUSE_MS = 50;
 /** Windows has no process groups and needs no guard: there, a child that is not detached ends with its parent. */
 const HAS_GROUPS = process.platform !== 'win32';
 
-export interface ScriptOwner {
-  /** `summary` says what the device is. */
-  loaded(peripheral: Peripheral, summary: string): void;
-  /** The script has ended. No call follows this one, and it is not made after `stop`. */
-  failed(reason: string): void;
-}
+type Acted = Extract<FromScript, { type: 'acted' }>;
 
-export class ScriptProcess {
+export class ScriptProcess implements ScriptRunner {
   private readonly marker = `M8HUB_SCRIPT_${randomUUID().replaceAll('-', '')}`;
   private readonly guard = HAS_GROUPS ? startGuard(this.marker) : undefined;
   private readonly child: ChildProcess;
   private readonly bridge = new Bridge((message) => this.send(message));
   private readonly checking = setInterval(() => this.check(), CHECK_MS);
+  /** The actions that are under way, by their ids. Each has a control connection or a caller that waits for it. */
+  private readonly acting = new Map<number, (outcome: Omit<Acted, 'type' | 'id'>) => void>();
+  private lastActionId = 0;
   private missedChecks = 0;
   private isLoaded = false;
   private stopped = false;
@@ -47,7 +44,7 @@ export class ScriptProcess {
   private failureReason: string | undefined;
 
   constructor(
-    path: string,
+    { path, query = '' }: ScriptSource,
     log: Log,
     private readonly owner: ScriptOwner,
   ) {
@@ -59,7 +56,7 @@ export class ScriptProcess {
       detached: HAS_GROUPS,
       windowsHide: true,
     };
-    this.child = fork(new URL('./script-main.js', import.meta.url), [path], options);
+    this.child = fork(new URL('./script-main.js', import.meta.url), [path, query], options);
     this.guard?.stdin?.on('error', () => {}).write(String(this.child.pid ?? ''));
     for (const started of [this.child, this.guard]) {
       started?.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
@@ -75,12 +72,22 @@ export class ScriptProcess {
     void logLines(this.child.stderr, (line) => log.error(line));
   }
 
+  async act(name: string, parameters: readonly unknown[]): Promise<unknown> {
+    const id = ++this.lastActionId;
+    this.send({ type: 'act', id, name, parameters });
+    const { json, error } = await new Promise<Omit<Acted, 'type' | 'id'>>((resolve) => this.acting.set(id, resolve));
+    this.acting.delete(id);
+    if (error !== undefined) throw new UserError(error);
+    return json === undefined ? undefined : JSON.parse(json);
+  }
+
   stop(): void {
     if (this.stopped) return;
     this.stopped = true;
     clearInterval(this.checking);
     this.kill();
     this.bridge.close();
+    for (const finish of this.acting.values()) finish({ error: 'the script ended before the action did' });
   }
 
   /** Kills only once, since the script's process id may be reused. */
@@ -96,8 +103,8 @@ export class ScriptProcess {
 
   private fail(reason: string): void {
     if (this.stopped) return;
-    this.owner.failed(reason);
     this.stop();
+    this.owner.failed(reason);
   }
 
   private send(message: ToScript): void {
@@ -108,13 +115,24 @@ export class ScriptProcess {
   private receive(message: FromScript): void {
     if (this.stopped) return;
     this.missedChecks = 0;
-    if (message.type === 'failing') this.failureReason = message.reason.split('\n')[0].slice(0, MAX_LINE_LENGTH);
-    else if (message.type === 'loaded') {
-      const { speed, descriptor, configurations } = message.script;
-      this.isLoaded = true;
-      const peripheral = { speed, configurations, ...this.bridge.use(SCRIPT_DEVICE) };
-      this.owner.loaded(peripheral, `${idOf(parseDevice(descriptor))}, ${speed} speed`);
-    } else if (message.type !== 'ping') this.bridge.receive(message);
+    switch (message.type) {
+      case 'ping':
+        return;
+      case 'replace':
+        this.isLoaded = true;
+        return this.owner.replace(message.offer && { ...message.offer, ...this.bridge.use(message.offer.device) });
+      case 'wake':
+        return this.owner.wake();
+      case 'warn':
+        return this.owner.warn(message.message);
+      case 'acted':
+        return this.acting.get(message.id)?.(message);
+      case 'failing':
+        this.failureReason = message.reason.split('\n')[0].slice(0, MAX_LINE_LENGTH);
+        return;
+      default:
+        return this.bridge.receive(message);
+    }
   }
 
   private check(): void {

@@ -1,5 +1,5 @@
 /** Merges the flags with the configuration file, and loads the files that they name. A flag overrides its key. */
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { STANDARD_OUTPUT } from '../../../common/destination.js';
@@ -187,11 +187,13 @@ function hubSettings(
 /** If the source is a script, makes its path absolute and checks that it is readable, without running it. */
 function resolveScript(name: string, source: Source | undefined, locate = (path: string) => path): Source | undefined {
   if (source?.kind !== 'script') return source;
-  const path = resolve(locate(source.path));
+  // A file whose own name has a question mark gets no arguments.
+  const [, file = source.path, query] = (!existsSync(locate(source.path)) && /^(.+?)\?(.*)$/s.exec(source.path)) || [];
+  const path = resolve(locate(file));
   let cause = 'it is not a regular file';
   try {
     accessSync(path, constants.R_OK);
-    if (statSync(path).isFile()) return { kind: 'script', path };
+    if (statSync(path).isFile()) return { kind: 'script', path, ...(query && { query }) };
   } catch (error) {
     cause = systemCause(error);
   }

@@ -59,6 +59,13 @@ const REQUEST = z.discriminatedUnion('command', [
   z.strictObject({ command: z.literal('reload') }),
   z.strictObject({ command: z.literal('plug'), hub, port, device: parsed(parseSource).optional() }),
   z.strictObject({ command: z.literal('unplug'), hub, port }),
+  z.strictObject({
+    command: z.literal('device'),
+    hub,
+    port,
+    action: z.string(),
+    parameters: z.array(z.unknown()).default([]),
+  }),
   z.strictObject({ command: z.literal('load'), hub, firmware: FIRMWARE_JSON }),
   z.strictObject({ command: z.literal('reset'), hub }),
   z.strictObject({ command: z.literal('kick'), hub }),
@@ -99,6 +106,11 @@ export async function execute(unchecked: unknown, { daemon, reload }: Controlled
     case 'unplug':
       served.log.info(`port ${request.port}: unplugged on request`);
       return served.backends.plug(request.port, undefined);
+    case 'device': {
+      const backend = served.backends.byPort.get(request.port);
+      if (!backend) throw new UserError(`port ${request.port} has no device`);
+      return backend.act(request.action, request.parameters);
+    }
     case 'load':
       return daemon.load(served, request.firmware);
     case 'reset':

@@ -11,6 +11,7 @@ import {
   periodMicroframes,
 } from '../../../descriptors/full-speed.js';
 import {
+  type BusEvent,
   type Done,
   failure,
   isIn,
@@ -46,6 +47,10 @@ export class HighSpeedDevice implements Peripheral {
   reset(): void {
     this.endpoints.select(0);
     this.device.reset();
+  }
+
+  notify(event: BusEvent): void {
+    this.device.notify?.(event);
   }
 
   submit(transfer: Transfer, done: Done): Unlink {

@@ -26,7 +26,7 @@ export type { PortFeatureName } from '../../../descriptors/hub.js';
 export type { Setup } from '../../../descriptors/setup.js';
 export { type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
 export { type Firmware, FirmwareError } from '../../../firmware/firmware.js';
-export type { Script } from '../../machine/devices/scripted.js';
+export type { DeviceControls, Script } from '../../machine/devices/script.js';
 export type { TransferFault } from '../../machine/ports/transfer-fault.js';
 export type { Wiring } from '../../machine/board/board.js';
 export type { Diagnostic } from '../../machine/diagnostic.js';

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { ScriptedDevice } from '../../../../daemon/machine/devices/scripted.js';
 import { parseSource } from '../../../../daemon/base/source.js';
-import { PortBackend } from '../../../../daemon/service/backends/port-backend.js';
+import { createBackend } from '../../../../daemon/service/backends/create-backend.js';
 import { parseConfiguration, parseDevice } from '../../../../descriptors/parse.js';
 import { getDescriptor, setConfiguration } from '../../../../descriptors/setup.js';
 import { controlTransfer, failure } from '../../../../descriptors/transfer.js';
@@ -43,7 +43,7 @@ describe("a port's backend", () => {
     const note = (line) => lines.push(line);
     const source = parseSource(`usbip://127.0.0.1:${port}/${name}`);
     backends.push(
-      new PortBackend(
+      createBackend(
         source,
         { error: note, warn: note, info: note },
         { changed() {}, async answersDelivered() {} },

@@ -38,7 +38,10 @@ function runs(pid) {
   async function start(rest) {
     let printed = '';
     const log = { info: (line) => (printed += line), error() {} };
-    const script = new ScriptProcess(file('device.mjs', scriptWith(rest)), log, { loaded() {}, failed() {} });
+    const script = new ScriptProcess({ path: file('device.mjs', scriptWith(rest)) }, log, {
+      replace() {},
+      failed() {},
+    });
     pids = idsIn(await eventually(() => printed));
     expect(pids).to.have.length(5);
     return script;

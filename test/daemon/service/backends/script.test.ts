@@ -4,7 +4,7 @@ import sinon from 'sinon';
 // A script's process is started from a file, so these tests take the built code.
 import { loadSettings } from '../../../../dist/daemon/service/config/settings.js';
 import { execute } from '../../../../dist/daemon/service/control/commands.js';
-import { PortBackend } from '../../../../dist/daemon/service/backends/port-backend.js';
+import { createBackend } from '../../../../dist/daemon/service/backends/create-backend.js';
 import { request, setConfiguration } from '../../../../descriptors/setup.js';
 import { controlTransfer } from '../../../../descriptors/transfer.js';
 import { eventually } from '../../../support/cli.js';
@@ -21,11 +21,11 @@ const scriptWith = (functions) => `export default {
 describe('a script on a port', () => {
   const file = scratch();
   let backend, lines;
-  const start = (text) => {
+  const start = (text, query?) => {
     const note = (level) => (line) => lines.push(`${level}: ${line}`);
     lines = [];
     const log = { error: note('error'), info: note('info') };
-    backend = new PortBackend({ kind: 'script', path: file('device.mjs', text) }, log, {
+    backend = createBackend({ kind: 'script', path: file('device.mjs', text), query }, log, {
       changed() {},
       async answersDelivered() {},
     });
@@ -49,6 +49,7 @@ describe('a script on a port', () => {
     expect([...(await run(backend.peripheral, { endpoint: 0x81, length: 8 })).data]).to.eql([1, 2]);
     await logged(/^info: script: sent$/m);
     expect((await ask()).status).to.equal(ESHUTDOWN);
+    await logged(/is unplugged/);
     expect([backend.peripheral, backend.summary]).to.eql([undefined, 'it threw: no such request']);
     await logged(/^error: script: +at .*onRequest .*device\.mjs:6:/m);
   });
@@ -67,6 +68,26 @@ describe('a script on a port', () => {
     });
   }
 
+  it('gets its arguments, answers with a promise, does its actions, and comes back as another device', async () => {
+    await start(
+      `export default async ({ id }) => {
+        let device;
+        return {
+          idVendor: 0x1209, idProduct: Number(id),
+          onStart: (controls) => (device = controls),
+          onRequest: async () => (device.connect({ idVendor: 0x1209, idProduct: 0x000e, speed: 'high' }), []),
+          actions: { add: async (a, b) => ({ sum: a + b }), fail() { throw new Error('not now'); } },
+        };
+      };`,
+      'id=0x0d',
+    );
+    expect([backend.summary, await backend.act('add', [1, 2])]).to.eql(['1209:000d, full speed', { sum: 3 }]);
+    const refusals = await Promise.all(['fail', 'toString'].map((name) => backend.act(name, []).catch(String)));
+    expect(refusals).to.eql(['Error: not now', 'Error: its device has no action "toString", only add, fail']);
+    expect((await ask()).status).to.equal(0);
+    await logged(/is plugged in: 1209:000e, high speed$/m);
+  });
+
   it('is told what its outline lacks', async () => {
     await start('export default { idVendor: 1, interfaces: [] }');
     expect(backend.summary).to.match(/^script\.idProduct: expected an integer/);
@@ -80,6 +101,7 @@ describe('a script on a port', () => {
     clock.tick(5000);
     expect(backend.peripheral).not.to.equal(undefined);
     clock.tick(1000);
+    await logged(/is unplugged/);
     expect([(await asked).status, backend.summary]).to.eql([ESHUTDOWN, 'it hung for 5 s']);
     await eventually(() => !existsSync(`/proc/${pid}`));
   });
@@ -89,6 +111,10 @@ describe('a script on a port', () => {
     const config = file('m8hub.toml', 'ports = ["script:my device.mjs", "script:missing.mjs"]');
     const { ports } = loadSettings({ config, port: [`2=Script:${path}`, '3=script:3-1'] }).hubs[0];
     expect([ports.get(1), ports.get(2)]).to.eql(Array(2).fill({ kind: 'script', path }));
+    const withArguments = loadSettings({ port: [`1=script:${path}?a=1&b=2`] }).hubs[0].ports.get(1);
+    expect(withArguments).to.eql({ kind: 'script', path, query: 'a=1&b=2' });
+    const odd = file('what?.mjs', '');
+    expect(loadSettings({ port: [`1=script:${odd}`] }).hubs[0].ports.get(1)).to.eql({ kind: 'script', path: odd });
     expect(ports.get(3)).to.include({ kind: 'usbip', busid: '3-1' });
     expect(() => loadSettings({ config })).to.throw(/hubs\.1-1\.ports\.2: the script .*missing\.mjs cannot be read/);
     expect(() => loadSettings({ port: [`1=script:${file()}`] })).to.throw('it is not a regular file');

@@ -85,7 +85,7 @@ describe('a high-speed FTDI chip', () => {
     expect(reframes(rig)).to.equal(true);
     rig.adapter.reset();
     rig.submit(controlTransfer(getDescriptor(1, 0, 18)));
-    rig.answer(buildDevice({ idVendor: 0x1209, idProduct: 0x000d, interfaces: [] }, 64), 0x80);
+    rig.answer(buildDevice({ idVendor: 0x1209, idProduct: 0x000d, interfaces: [] }), 0x80);
     expect(reframes(rig)).to.equal(false);
   });
 });

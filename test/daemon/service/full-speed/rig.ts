@@ -11,7 +11,7 @@ export const pair = (type = 'bulk', packetSize = 512, channel = 0) =>
 export function highSpeed(interfaces = [{ endpoints: pair() }], identity = {}) {
   const outline = { idVendor: 0x1209, idProduct: 0x000c, interfaces };
   const device = manualDevice('high', [buildConfiguration(outline)]);
-  device.descriptor = { ...parseDevice(buildDevice(outline, 64)), ...identity };
+  device.descriptor = { ...parseDevice(buildDevice(outline)), ...identity };
   let nowMs = 0;
   const alarms = new Set();
   const timer = (action, delayMs) => {

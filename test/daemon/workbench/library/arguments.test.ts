@@ -117,7 +117,7 @@ describe("the library's arguments", () => {
       [() => bench.ram('main_loop'), /is a label/],
       [() => bench.register('CHANGE_BITMAP'), /as RAM; read it with ram\(\)/],
       [() => bench.plug(5, {}), /^port: expected a port from 1 to 4, not 5/],
-      [() => bench.plug(1, { idVendor: 1, idProduct: 1 }), /^script.interfaces: expected an array/],
+      [() => bench.plug(1, { idVendor: 1, idProduct: 1, interfaces: 5 }), /^script.interfaces\[0\]: expected/],
       [plug({ packetSize: 512 }, low), /type: a low-speed device can have no bulk endpoint/],
       [plug({ type: 'iso', packetSize: 8 }, low), /no isochronous endpoint/],
       [plug({ type: 'interrupt', packetSize: 9 }, low), /at low speed: expected an integer from 1 to 8, not 9/],
@@ -128,7 +128,7 @@ describe("the library's arguments", () => {
       [plug({}, { interfaces: [twice, twice] }), /another endpoint has 0x81/],
       [plug({}, { interfaces: [{ extra: [5, 0x24, 0] }] }), /extra: expected whole descriptors/],
       [plug({}, { product: 'x'.repeat(127) }), /^script.product: expected at most 126/],
-      [plug({}, { speed: 'high' }), /^script.speed: /],
+      [plug({}, { speed: 'super' }), /^script.speed: /],
     ]) {
       expect(mistake).to.throw(message);
     }
