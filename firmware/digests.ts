@@ -13,9 +13,7 @@ import { printable } from '../common/text.js';
 export interface Image {
   readonly path: string;
   readonly format: ImageFormat;
-  /**
-   * True if the source came from `m8hub disasm`. A file at this path may then be the only copy of the original dump.
-   */
+  /** The source came from `m8hub disasm`, so a file at this path may be the only copy of the original dump. */
   readonly ofDisassembly: boolean;
 }
 

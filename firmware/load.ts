@@ -65,9 +65,7 @@ export function readFirmware(path: string, options?: LoadOptions): Pick<Assembly
   return file ? { firmware: decodeImage(file), needsACore: undefined } : assembleSource(path, options);
 }
 
-/**
- * Reads data, such as an EEPROM's contents, from source or an image. A raw file may be empty or larger than the PROM.
- */
+/** Reads data, such as an EEPROM's, from source or an image. A raw file may be empty or larger than the PROM. */
 export function readData(path: string, options?: LoadOptions): Uint8Array {
   const file = openImage(path, 'data', options);
   if (file?.format === RAW) return new Uint8Array(file.contents);

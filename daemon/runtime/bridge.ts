@@ -1,6 +1,4 @@
-/**
- * Carries transfers between two threads. Each end offers its devices under numbers, by which the other end uses them.
- */
+/** Carries transfers between two threads. Each end offers its devices to the other end by number. */
 import {
   type BusEvent,
   type Device,

@@ -37,9 +37,7 @@ export class Commands {
     private readonly turnEnds: Signal,
   ) {}
 
-  /**
-   * Offers the firmware (lane 0) or a port's connection (lanes 1 to 5) on the bridge, as device number `attachment`.
-   */
+  /** Offers the firmware (lane 0) or a port's connection (lanes 1 to 5) on the bridge, as device `attachment`. */
   *attach(attachment: number, lane: number): Task<Identity | 'busy' | 'unknown' | 'failed'> {
     const { attachments, bridge } = this;
     function* withdrawal(): Task<'failed'> {

@@ -62,9 +62,7 @@ export class MachineHandle {
     return this.thread.heartbeat;
   }
 
-  /**
-   * Whether the machine waits for its turn to start, and so cannot answer calls yet. Never so in a thread of its own.
-   */
+  /** Whether the machine is queued to start behind others in its thread, and so cannot answer calls yet. */
   get waiting(): boolean {
     return Atomics.load(this.shared, Shared.STARTED) === 0 && this.thread.machines > 1;
   }

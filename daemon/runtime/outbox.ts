@@ -57,9 +57,7 @@ export class Outbox {
     else this.send({ type: 'event', event });
   }
 
-  /**
-   * Returns the batch if it is worth sending. A tap's gap ends here, once the main thread has read half the backlog.
-   */
+  /** Returns the batch if it is worth sending. Ends a tap's gap once the main thread has read half the backlog. */
   take(): FromMachine[] | undefined {
     for (const [name, gap] of this.gaps) {
       if (this.unreadBytes(name) > BACKLOG_BYTES[name] / 2) continue;

@@ -74,9 +74,7 @@ export class Runner {
     return this.outbox.take();
   }
 
-  /**
-   * Returns the time of the next turn, unless a message comes first. This can be slow, so post the output before it.
-   */
+  /** Returns the time of the next turn, unless a message comes first. Post any output first, as this can be slow. */
   planWaking(): number {
     return this.unfinished ? this.nowMs() : this.pacer.planWaking();
   }

@@ -23,9 +23,7 @@ export class Supervisor {
   handle: MachineHandle;
   crashes = 0;
   private readonly startedMs = performance.now();
-  /**
-   * The start of this machine, in cycles since the supervisor's. It is added to tap events to keep their time rising.
-   */
+  /** When this machine started, in cycles since the supervisor did. It keeps the time of tap events rising. */
   private originCycles = 0;
   private down = false;
   private followsCrash = false;

@@ -1,6 +1,4 @@
-/**
- * The symbols that DEFINE and CPU set and IFDEF tests. It also warns of each test that CYASM would answer differently.
- */
+/** The symbols that DEFINE and CPU set and IFDEF tests, with a warning for each test that CYASM answers differently. */
 import type { Place, Warn } from '../problems.js';
 import { quote } from '../../common/text.js';
 

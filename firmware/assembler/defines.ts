@@ -20,10 +20,7 @@ function parseValue(name: string, value: string): Expression {
   }
 }
 
-/**
- * If a name is given twice, the later value wins. Returns a function to call after assembly, which warns of unused
- * values.
- */
+/** A name's last value wins. Returns a function to call after assembly, which warns of unused values. */
 export function applyDefines(
   defines: readonly string[],
   top: Place,

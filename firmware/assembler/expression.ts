@@ -1,7 +1,4 @@
-/**
- * Parses and evaluates expressions, in 32-bit integers. They are kept in postfix form, so evaluation needs no
- * recursion.
- */
+/** Parses expressions into postfix form, and evaluates them in 32-bit integers, without recursion. */
 import { LineError } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { isWord, textOf, unquote, type Operand } from './syntax.js';

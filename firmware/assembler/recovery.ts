@@ -56,9 +56,7 @@ function recoverInstruction(statement: Statement, warn: Warn): Statement {
   return statement;
 }
 
-/**
- * Corrects an instruction or a directive. It must not be given a MACRO line or a macro call, whose operands are text.
- */
+/** Corrects an instruction or a directive. Do not pass a MACRO line or a macro call, whose operands are text. */
 export function recover(statement: Statement, warn: Warn): Statement {
   const operands = dropSurplus(statement, warn).map((operand) => closeDelimiters(operand, warn));
   return isMnemonic(statement.keyword)

@@ -113,9 +113,7 @@ export class Symbols {
     });
   }
 
-  /**
-   * Evaluates the constants that a formula depends on. If it needs a name that is not defined yet, returns that name.
-   */
+  /** Evaluates the constants that a formula depends on. Returns a name that it needs and is not defined yet. */
   prepare(formula: Formula): Missing | undefined {
     let missing = this.missingFrom(formula);
     for (const entry of this.namedIn(formula)) missing ??= this.resolve(entry);

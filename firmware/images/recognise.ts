@@ -9,10 +9,7 @@ import { isSRecord } from './s-record.js';
 /** A path with this suffix is read as raw bytes, whatever the file contains. */
 export const RAW_SUFFIX = ':raw';
 
-/**
- * Checks a file that should be source, and returns its format if it is an image instead. Throws a FirmwareError if it
- * is another known kind of file.
- */
+/** What a file is read as. Code is firmware. Data, such as an EEPROM's contents, may be any bytes or plain text. */
 export type Use = 'code' | 'data';
 
 const INTEL_RECORD = /^:[0-9a-f]{10,}$/i;
@@ -64,7 +61,7 @@ function refuseKind(path: string, { what, cure }: Foreign): never {
   return refuse(path, { what: `${what}, not an image`, cure });
 }
 
-/** What a file is that is meant to be source, if it is not. Throws FirmwareError for what is no image either. */
+/** Returns the format if a file that should be source is an image. Throws if it is another known kind of file. */
 export function imageInSource(contents: Buffer, path: string): ImageFormat | undefined {
   const text = decodeText(contents);
   const foreign = foreignBinary(contents);

@@ -1,6 +1,4 @@
-/**
- * The parsing that Intel HEX and S-records share. Both have one record on each line, with an address and a checksum.
- */
+/** The parsing that Intel HEX and S-records share. Both have one record a line, with an address and a checksum. */
 import { hexDigits } from '../../common/hex.js';
 import { PROM_SIZE } from '../../chip/opcodes.js';
 import { LineError, Problems } from '../problems.js';

@@ -7,9 +7,7 @@ import { type Level, type Pin, PINS } from '../../../chip/gpio.js';
 import { UserError } from '../../../common/errors.js';
 import { Eeprom } from './eeprom.js';
 
-/**
- * Describes a board and its chip. Each list starts at port 1. A pin that is named more than once serves ganged ports.
- */
+/** A board and its chip. Each list starts at port 1. A pin that is named more than once serves ganged ports. */
 export interface Wiring extends Silicon {
   /** The pin that switches each port's power, or 'always'. */
   readonly power: readonly (Pin | 'always')[];

@@ -58,9 +58,7 @@ export class RunAhead {
     shadow.anomalies.listen(note);
   }
 
-  /**
-   * Returns a cycle, at most `limit`, before which nothing visible happens, or the present if predicting would not pay.
-   */
+  /** Returns a cycle, at most `limit`, before which nothing visible happens, or now if predicting would not pay. */
   nextVisibleEvent(limit: number): number {
     const { chip, scheduler } = this.machine;
     const { now, pending } = chip.clock;

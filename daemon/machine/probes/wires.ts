@@ -121,9 +121,7 @@ export function watchWires(machine: Machine, listener: (chunk: WireChunk) => voi
     for (const wire of INTERRUPTS.values()) set(indexOf(wire), 0);
   }
 
-  /**
-   * A fast path, since firmware can toggle a pin every few cycles. A pin that the board ignores affects no other wire.
-   */
+  /** A fast path, as firmware can toggle a pin every few cycles. A pin that the board ignores moves no other wire. */
   function samplePins(): void {
     const before = pins;
     pins = gpio.pinLevels();

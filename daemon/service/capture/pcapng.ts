@@ -53,10 +53,7 @@ export class Pcapng implements Format<TrafficEvent | Gap> {
     ]);
   }
 
-  /**
-   * A gap is written at once as a statistics block, since it may be the last event. The next packet also gets a
-   * comment.
-   */
+  /** A gap gets a statistics block at once, since it may be the last event, and a comment on the next packet. */
   encode(event: TrafficEvent | Gap): Uint8Array {
     const { lost } = this;
     const us = Math.floor(event.cycle / CYCLES_PER_US);

@@ -50,9 +50,7 @@ export function isFtdi(device: DeviceDescriptor, settings: readonly InterfaceDes
   return device.bDeviceClass === 0 && settings.length === chip?.channels && settings.every(isChannel);
 }
 
-/**
- * Whether the request discards this interface's IN data. `wIndex` counts channels from 1, and 0 also means the first.
- */
+/** Whether the request discards this interface's IN data. `wIndex` counts channels from 1, and 0 also means 1. */
 export function purges(setup: Setup, { bInterfaceNumber }: InterfaceDescriptor): boolean {
   const channel = Math.max(1, setup.wIndex & 0xff);
   return (
@@ -110,9 +108,7 @@ export class FtdiBacklog implements Backlog {
     this.error = undefined;
   }
 
-  /**
-   * An overrun is reported once, and a break only with the run's last byte. Other errors are repeated in each packet.
-   */
+  /** An overrun is reported once, a break only with the run's last byte, and any other error in each packet. */
   private nextPacket(room: number): Uint8Array {
     const [run] = this.runs;
     const part = run.data.subarray(0, Math.max(0, room - STATUS_BYTES));

@@ -43,9 +43,7 @@ export class JoiningWriter {
   private current: Write | undefined;
   private inFlight = 0;
   private proceeding = false;
-  /**
-   * The last packet sent was short only at high speed. It ended the message, so a zero-length packet must not follow.
-   */
+  /** The last packet sent was short only at high speed. It ended the message, so no zero-length packet may follow. */
   private endedUnmarked = false;
   /** The status with which held bytes failed. The next write fails with it. */
   private error: number | undefined;

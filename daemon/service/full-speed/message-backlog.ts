@@ -16,9 +16,7 @@ export class MessageBacklog implements Backlog {
   private ending: number | undefined;
   /** The message has filled a read and ended in a full packet, so only its zero-length packet is left. */
   private onlyEndIsLeft = false;
-  /**
-   * The driver has read part of a packet. That would overflow at high speed, so it must use the size that it is shown.
-   */
+  /** The driver has read part of a packet, which would overflow at high speed. So it relies on the 64-byte size. */
   private cutsPackets = false;
   /** The message answers a command, so a further command would show that the driver expects no zero-length packet. */
   private awaitsCommand = false;

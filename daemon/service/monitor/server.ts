@@ -1,7 +1,4 @@
-/**
- * The monitor's HTTP server. The page polls it, so nothing is ever queued for a browser: one that is slow simply sees
- * fewer states.
- */
+/** The monitor's HTTP server. The page polls it, so nothing is queued for a slow browser, which sees fewer states. */
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';

@@ -24,9 +24,7 @@ export class HubDrawing {
   private readonly ports = new Map<number, HTMLElement>();
   private readonly pins = new Map<string, HTMLElement>();
   private readonly suspend = find<HTMLButtonElement>('#suspend');
-  /**
-   * The faults on show, as JSON. The list is rebuilt only when they change, so that no button is replaced mid-click.
-   */
+  /** The faults on show, as JSON. The list is rebuilt only when they change, so no button is replaced mid-click. */
   private shownFaults = '';
 
   constructor(private readonly send: Send) {
