@@ -4,7 +4,7 @@ import { extname } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
 import type { Assembly } from '../../firmware/assembler/assemble.js';
 import { DEFAULT_TAB_COLUMNS } from '../../firmware/assembler/listing.js';
-import { findPart } from '../../firmware/assembler/parts.js';
+import { PARTS } from '../../firmware/assembler/parts.js';
 import { isStream, startOf } from '../../common/destination.js';
 import { hasDisassembly } from '../../firmware/disassemble.js';
 import { type ImageFormat, imageFormatOf } from '../../firmware/images/formats.js';
@@ -38,7 +38,7 @@ Examples:
   m8hub asm hub.asm -d DEBUG          assembles the IFDEF DEBUG blocks too`;
 
 function parsePart(id: string): string {
-  if (!findPart(id)) throw new InvalidArgumentError('CYASM knows no such part. The CY7C65113C is 65113.');
+  if (!PARTS.has(id)) throw new InvalidArgumentError('CYASM knows no such part. The CY7C65113C is 65113.');
   return id;
 }
 

@@ -3,13 +3,12 @@
  * reader expands includes, macros and IF blocks, the layout assigns addresses, and `emit` produces the bytes.
  */
 import { TextFiles, type FileTexts } from '../read.js';
-import type { Firmware } from '../firmware.js';
+import type { Firmware, FirmwareSymbol } from '../firmware.js';
 import { fileAndLine, Problems, type Place, type Warn } from '../problems.js';
 import { applyDefines } from './defines.js';
 import { emit } from './emit.js';
 import { ForwardConditions } from './forward-conditions.js';
 import { Includes } from './includes.js';
-import { IPRET } from './instructions.js';
 import { Layout } from './layout.js';
 import { formatListing } from './listing.js';
 import { warnOfUnresolvedNames } from './name-warnings.js';
@@ -49,13 +48,9 @@ export function assemble(source: string, options?: AssembleOptions): Firmware {
 
 /** The state after the source has been read once and every name has its value. */
 interface Pass {
-  readonly problems: Problems;
-  readonly warnRange: Warn;
-  readonly warnCyasm: Warn;
-  readonly symbols: Symbols;
   readonly forwardConditions: ForwardConditions;
   readonly layout: Layout;
-  readonly reader: Reader;
+  readonly sources: ReadonlyMap<string, string>;
   readonly warnOfUnused: () => void;
 }
 
@@ -74,15 +69,15 @@ function read(source: string, top: Place, includes: Includes, options: AssembleO
   const reader = new Reader(layout, symbols, includes, forwardConditions, problems, warnCyasm);
 
   if (part !== undefined) problems.attempt(top, () => layout.selectPart(part, top));
-  const warnOfUnused = applyDefines(defines, top, { layout, symbols, problems });
+  const warnOfUnused = applyDefines(defines, top, layout);
   reader.read(source, top.file);
   symbols.finish();
-  return { problems, warnRange, warnCyasm, symbols, forwardConditions, layout, reader, warnOfUnused };
+  return { forwardConditions, layout, sources: reader.sources, warnOfUnused };
 }
 
 /** The end address and every symbol's value, as a string by which two passes can be compared. */
-function summarise({ layout, symbols }: Pass): string {
-  return [layout.address, ...symbols.all().map(({ name, value }) => `${name} ${value}`)].join();
+function summarise({ address, symbols }: Layout): string {
+  return [address, ...symbols.all().map(({ name, value }) => `${name} ${value}`)].join();
 }
 
 export function assembleInFull(source: string, options: AssembleOptions = {}): Assembly {
@@ -90,32 +85,33 @@ export function assembleInFull(source: string, options: AssembleOptions = {}): A
   const top = { file, line: 1 };
   const includes = new Includes(new TextFiles(options.files), file, options.includes ?? []);
   const first = read(source, top, includes, options);
-  const last = first.forwardConditions.found ? read(source, top, includes, options, first.symbols) : first;
-  const { problems, warnRange, warnCyasm, symbols, forwardConditions, layout, reader, warnOfUnused } = last;
-  forwardConditions.verify(last !== first && summarise(last) !== summarise(first), problems, warnCyasm);
-  const { image, spans, fill } = emit(layout, symbols, problems, warnRange);
+  const last = first.forwardConditions.found ? read(source, top, includes, options, first.layout.symbols) : first;
+  const { forwardConditions, layout, sources, warnOfUnused } = last;
+  const { problems, warnCyasm } = layout;
+  forwardConditions.verify(last !== first && summarise(layout) !== summarise(first.layout), problems, warnCyasm);
+  const { image, spans, fill } = emit(layout);
   problems.throwIfFailed();
   warnOfUnused();
   layout.warnOfDifferences(top);
-  layout.definedSymbols.warnOfDifferences(warnCyasm);
-  warnOfUnresolvedNames(symbols, layout.lines.length, warnCyasm);
+  warnOfUnresolvedNames(layout);
 
-  const { sources } = reader;
-  const table = symbols.list().map(({ name, symbol }) => [name, symbol] as const);
+  const symbols = new Map<string, FirmwareSymbol>();
+  for (const { name, value = 0, kind, place, space } of layout.symbols.all()) {
+    symbols.set(name, { value, kind, file: place.file, line: place.line, ...(space && { space }) });
+  }
   return {
-    firmware: { name: file, image, symbols: new Map(table), spans, sources, warnings: problems.describeWarnings() },
+    firmware: { name: file, image, symbols, spans, sources, warnings: problems.describeWarnings() },
     fill,
     sources: [...sources.keys()],
     needsACore: findACore(layout),
-    listing: (tabColumns) => formatListing({ layout, symbols, problems, image }, tabColumns),
+    listing: (tabColumns) => formatListing(layout, image, tabColumns),
   };
 }
 
-function findACore({ selected, lines }: Layout): string | undefined {
+function findACore(layout: Layout): string | undefined {
+  const { selected } = layout;
   if (selected?.part.core === 'A')
     return `${fileAndLine(selected.place)}: the ${selected.part.id} has the older A core`;
-  const line = lines.find(({ pieces }) =>
-    pieces.some((piece) => 'instruction' in piece && piece.instruction === IPRET),
-  );
+  const line = layout.firstLineNeeding('A');
   return line && `${fileAndLine(line.place)}: IPRET belongs to the older A core`;
 }

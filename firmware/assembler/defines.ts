@@ -1,16 +1,9 @@
 /** Applies the `-d` options: symbols for IFDEF, and constants that override the source's own. */
-import { LineError, type Place, type Problems } from '../problems.js';
+import { LineError, type Place } from '../problems.js';
 import { quote } from '../../common/text.js';
 import { type Expression, parseExpression } from './expression.js';
 import type { Layout } from './layout.js';
-import type { Symbols } from './symbols.js';
 import { parseStatement } from './syntax.js';
-
-interface Context {
-  readonly layout: Layout;
-  readonly symbols: Symbols;
-  readonly problems: Problems;
-}
 
 function parseValue(name: string, value: string): Expression {
   try {
@@ -21,11 +14,8 @@ function parseValue(name: string, value: string): Expression {
 }
 
 /** A name's last value wins. Returns a function to call after assembly, which warns of unused values. */
-export function applyDefines(
-  defines: readonly string[],
-  top: Place,
-  { layout, symbols, problems }: Context,
-): () => void {
+export function applyDefines(defines: readonly string[], top: Place, layout: Layout): () => void {
+  const { symbols, problems } = layout;
   const values = new Map<string, string>();
   for (const [name, value] of defines.map((define) => define.split(/=(.*)/s))) {
     layout.definedSymbols.add(name, top);
@@ -36,7 +26,7 @@ export function applyDefines(
     symbols.lock(name);
   }
   return () => {
-    for (const { name } of symbols.list().filter(({ name, uses }) => values.has(name) && uses === 0)) {
+    for (const { name } of symbols.all().filter(({ name, uses }) => values.has(name) && uses === 0)) {
       problems.warn(top, `${quote(name)} is given a value, but the source never uses it`);
     }
   };

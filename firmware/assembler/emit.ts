@@ -1,23 +1,14 @@
 /** The last step of assembly: once every name has a value, turns the pieces that the layout placed into bytes. */
 import { LONG_CALL } from '../addressing.js';
 import type { SourceSpan } from '../firmware.js';
-import type { Place, Problems, Warn } from '../problems.js';
+import type { Place } from '../problems.js';
 import { encodeTarget, signedHex } from './instructions.js';
 import type { Layout, Piece } from './layout.js';
-import type { Formula, Symbols } from './symbols.js';
+import type { Formula } from './symbols.js';
 
-interface Emitted {
-  readonly image: Uint8Array;
-  readonly spans: SourceSpan[];
-  readonly fill: number;
-}
+export function emit(layout: Layout): { image: Uint8Array; spans: SourceSpan[]; fill: number } {
+  const { lines, part, end, fill: fillrom, symbols, problems, warnRange } = layout;
 
-export function emit(
-  { lines, part, end, fill: fillrom }: Layout,
-  symbols: Symbols,
-  problems: Problems,
-  warnRange: Warn,
-): Emitted {
   function fit(formula: Formula, unit: 'byte' | 'word', place: Place): number {
     const value = symbols.evaluate(formula) ?? 0;
     const range = unit === 'byte' ? 0x100 : 0x10000;

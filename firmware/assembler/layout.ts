@@ -6,7 +6,7 @@ import { LineError, type Place, type Problems, type Warn } from '../problems.js'
 import { quote } from '../../common/text.js';
 import { parseExpression } from './expression.js';
 import { checkCore, coreOf, matchInstruction, signedHex } from './instructions.js';
-import { CYASM_PART, DEFAULT_PART, findPart, type Part } from './parts.js';
+import { CYASM_PART, DEFAULT_PART, type Part, PARTS } from './parts.js';
 import { DefinedSymbols } from './defined-symbols.js';
 import type { SymbolEntry, Formula, Symbols } from './symbols.js';
 import { listOf, soleOperand, soleString, soleWord, unquote, type Operand, type Statement } from './syntax.js';
@@ -55,12 +55,12 @@ export class Layout {
   private readonly labelsOnOrg: { label: SymbolEntry; to: number }[] = [];
 
   constructor(
-    private readonly symbols: Symbols,
-    private readonly problems: Problems,
+    readonly symbols: Symbols,
+    readonly problems: Problems,
     /** Reports a warning about ranges or pages, which the user may turn off. */
-    private readonly warnRange: Warn,
+    readonly warnRange: Warn,
     /** Reports source that CYASM would refuse or assemble differently. */
-    private readonly warnCyasm: Warn,
+    readonly warnCyasm: Warn,
   ) {}
 
   get part(): Part {
@@ -73,6 +73,12 @@ export class Layout {
     return last ? last.address + last.size : 0;
   }
 
+  /** The first line with an instruction that only this core of the CPU has. */
+  firstLineNeeding(core: Part['core']): Line | undefined {
+    const needsCore = (piece: Piece): boolean => 'instruction' in piece && coreOf(piece.instruction) === core;
+    return this.lines.find(({ pieces }) => pieces.some(needsCore));
+  }
+
   addLine(text: string, { file, line, within }: Place): Line {
     const added = { text, place: { file, line, within, order: this.lines.length }, pieces: [] };
     this.lines.push(added);
@@ -80,7 +86,7 @@ export class Layout {
   }
 
   selectPart(id: string, place: Place): void {
-    const part = findPart(id);
+    const part = PARTS.get(id);
     if (!part) throw new LineError(`${quote(id)} is not a part that CYASM knows; the CY7C65113C is 65113`);
     if (this.selected) {
       this.definedSymbols.delete(this.selected.part.id);
@@ -157,18 +163,15 @@ export class Layout {
         'CYASM applies the last XPAGEOFF to the top of the source too, and pads no page there; end with XPAGEON',
       );
     }
-    const needs = (core: Part['core']): boolean =>
-      this.lines.some(({ pieces }) =>
-        pieces.some((piece) => 'instruction' in piece && coreOf(piece.instruction) === core),
-      );
-    if (!this.selected && (end > CYASM_PART.promBytes || needs('B'))) {
+    if (!this.selected && (end > CYASM_PART.promBytes || this.firstLineNeeding('B'))) {
       this.warnCyasm(
         top,
         `with no CPU line CYASM assumes a ${CYASM_PART.id}, which cannot hold or run this; add CPU 65113`,
       );
-    } else if (this.selected?.part.core === 'B' && needs('A')) {
+    } else if (this.selected?.part.core === 'B' && this.firstLineNeeding('A')) {
       this.warnCyasm(this.selected.place, 'CYASM applies this part to the lines above too, and so refuses their IPRET');
     }
+    this.definedSymbols.warnOfDifferences(this.warnCyasm);
   }
 
   private placeOrg(line: Line, formula: Formula, label: SymbolEntry | undefined): void {

@@ -1,17 +1,8 @@
 /** Formats the listing (.lst) in the same columns as CYASM, so that the two assemblers' listings can be compared. */
 import { hexDigits } from '../../common/hex.js';
 import { hexBytes, rowsOf, sumOf } from '../images/image.js';
-import type { Problems } from '../problems.js';
 import { expandTabs, printable } from '../../common/text.js';
 import type { Layout, Line, Piece } from './layout.js';
-import type { Symbols } from './symbols.js';
-
-interface Assembled {
-  readonly layout: Layout;
-  readonly symbols: Symbols;
-  readonly problems: Problems;
-  readonly image: Uint8Array;
-}
 
 export const DEFAULT_TAB_COLUMNS = 8;
 const SOURCE_COLUMN = 16;
@@ -29,7 +20,7 @@ function pieceRows(piece: Piece, source: string, image: Uint8Array): string[] {
   return [`${start} [${String(cycles).padStart(2, '0')}] ${source}`];
 }
 
-function lineRows(line: Line, tabColumns: number, { image }: Assembled): string[] {
+function lineRows(line: Line, tabColumns: number, image: Uint8Array): string[] {
   const expand = (text: string): string => printable(expandTabs(text.replaceAll('\r', ''), tabColumns));
   const source = expand(line.text);
   if (line.role === 'include') return [];
@@ -47,12 +38,12 @@ function lineRows(line: Line, tabColumns: number, { image }: Assembled): string[
   return [margin.padEnd(SOURCE_COLUMN) + source];
 }
 
-function footer({ layout: { part }, symbols, problems, image }: Assembled): string[] {
+function footer({ part, symbols, problems }: Layout, image: Uint8Array): string[] {
   const ramBytes = sumOf(part.ram.map(([first, last]) => last - first + 1));
   const table = symbols
-    .list()
+    .all()
     .sort((a, b) => (a.name < b.name ? -1 : 1))
-    .map(({ name, symbol: { value, kind }, uses }) => {
+    .map(({ name, value = 0, kind, uses }) => {
       const digits = (value >>> 0).toString(16).padStart(4);
       return `${digits} ${kind === 'constant' ? '=' : ' '} ${name.padEnd(20)}   ${uses}`;
     });
@@ -72,14 +63,10 @@ function footer({ layout: { part }, symbols, problems, image }: Assembled): stri
   ];
 }
 
-export function formatListing(assembled: Assembled, tabColumns = DEFAULT_TAB_COLUMNS): string {
-  const warnings = assembled.layout.lines.map((): string[] => []);
-  for (const { place, cause } of assembled.problems.warnings)
-    warnings[place.order ?? 0].push(`**** Warning : ${cause}`);
-  const body = assembled.layout.lines.flatMap((line, index) => [
-    ...warnings[index],
-    ...lineRows(line, tabColumns, assembled),
-  ]);
+export function formatListing(layout: Layout, image: Uint8Array, tabColumns = DEFAULT_TAB_COLUMNS): string {
+  const warnings = layout.lines.map((): string[] => []);
+  for (const { place, cause } of layout.problems.warnings) warnings[place.order ?? 0].push(`**** Warning : ${cause}`);
+  const body = layout.lines.flatMap((line, index) => [...warnings[index], ...lineRows(line, tabColumns, image)]);
   const header = ['m8hub assembler', 'CYASM dialect, for the Cypress M8', ''];
-  return [...header, ...body, ...footer(assembled), ''].join('\r\n');
+  return [...header, ...body, ...footer(layout, image), ''].join('\r\n');
 }

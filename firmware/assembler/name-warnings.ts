@@ -3,22 +3,23 @@
  * only if every name in it has a value when the pass reaches that line. It finds a local label only within its segment,
  * which is the lines between two global labels. A macro's labels count as global for that purpose.
  */
-import { fileAndLine, type Warn } from '../problems.js';
+import { fileAndLine } from '../problems.js';
 import { quote } from '../../common/text.js';
+import type { Layout } from './layout.js';
 import type { SymbolEntry, Formula, Symbols } from './symbols.js';
 
 type WarnOnce = (entry: SymbolEntry, cause: string) => void;
 
 const asWritten = (name: string): string => quote(name.replace(/#\d+$/, ''));
 
-export function warnOfUnresolvedNames(symbols: Symbols, lineCount: number, warnCyasm: Warn): void {
+export function warnOfUnresolvedNames({ symbols, lines, warnCyasm }: Layout): void {
   const warned = new Set<SymbolEntry>();
   const warnOnce: WarnOnce = (entry, cause) => {
     if (!warned.has(entry)) warnCyasm(entry.place, cause);
     warned.add(entry);
   };
   warnOfLocals(symbols, warnOnce);
-  warnOfLateConstants(symbols, lineCount, warnOnce);
+  warnOfLateConstants(symbols, lines.length, warnOnce);
 }
 
 function warnOfLocals(symbols: Symbols, warnOnce: WarnOnce): void {

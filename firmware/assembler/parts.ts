@@ -19,13 +19,9 @@ const FAMILIES: readonly (Omit<Part, 'id'> & { ids: string })[] = [
   { core: 'B', ram: [[0, 0xff]], promBytes: 0x1fe0, ids: '65013 65113 66013 66113 67013 67113' },
 ];
 
-const PARTS = new Map<string, Part>(
+export const PARTS: ReadonlyMap<string, Part> = new Map(
   FAMILIES.flatMap(({ ids, ...family }) => ids.split(' ').map((id) => [id, { id, ...family }] as const)),
 );
-
-export function findPart(id: string): Part | undefined {
-  return PARTS.get(id);
-}
 
 /** The limits for a source that names no part. */
 export const DEFAULT_PART = PARTS.get('65113') as Part;

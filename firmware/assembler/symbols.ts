@@ -38,8 +38,6 @@ interface Missing {
   readonly formula: Formula;
 }
 
-type ListedSymbol = Readonly<{ name: string; symbol: FirmwareSymbol; uses: number }>;
-
 /** A label from a macro has a unique `#n` suffix, so it neither belongs to a scope nor opens one. */
 const isFromMacro = (name: string): boolean => /#\d+$/.test(name);
 const isLocal = (name: string): boolean => name.startsWith('.') && !isFromMacro(name);
@@ -141,12 +139,6 @@ export class Symbols {
   /** Every symbol, in the order of definition. */
   all(): SymbolEntry[] {
     return [...this.entries.values()];
-  }
-
-  list(): ListedSymbol[] {
-    return this.all().map(({ name, kind, place: { file, line }, value = 0, uses, space }) => {
-      return { name, symbol: { value, kind, file, line, ...(space && { space }) }, uses };
-    });
   }
 
   namedIn(formula: Formula): SymbolEntry[] {
