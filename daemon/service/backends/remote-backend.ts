@@ -97,7 +97,7 @@ export class RemoteBackend extends PortBackend {
   private plug(remote: RemoteDevice, { speed }: RemoteSource): void {
     const warn = (message: string): void => this.log.warn(message);
     if (remote.speed !== 'high') this.peripheral = remote;
-    else if (speed === 'full') this.peripheral = new FullSpeedAdapter(remote, { warn });
+    else if (speed === 'full') this.peripheral = new FullSpeedAdapter(remote, warn);
     else this.peripheral = new HighSpeedDevice(remote, warn);
     this.loggedReasons.clear();
     this.announced = '';

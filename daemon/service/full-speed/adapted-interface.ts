@@ -20,7 +20,7 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import { DriverProfile, type Timer } from './driver-profile.js';
+import { DriverProfile } from './driver-profile.js';
 import { FtdiBacklog, purges } from './ftdi.js';
 import { JoiningWriter } from './joining-writer.js';
 import { MessageBacklog } from './message-backlog.js';
@@ -29,12 +29,6 @@ import { SamplePacker } from './sample-packer.js';
 
 /** The classes whose drivers never split a message across transfers: audio, HID, mass storage and CDC data. */
 const WHOLE_TRANSFERS = [0x01, 0x03, 0x08, 0x0a];
-
-export interface AdapterOptions {
-  readonly timer: Timer;
-  /** Reports a failure for which there is no transfer to fail. */
-  readonly warn: (message: string) => void;
-}
 
 /** Converts the host's interval, in frames, to the device's, in microframes. */
 export function intervalFor({ interval }: Transfer, fit?: Fit): number | undefined {
@@ -55,10 +49,10 @@ export class AdaptedInterface {
     private readonly setting: InterfaceDescriptor,
     fits: readonly Fit[],
     private readonly ftdi: boolean,
-    { timer, warn }: AdapterOptions,
+    /** Reports a failure for which there is no transfer to fail. */
+    warn: (message: string) => void,
   ) {
-    const driver = new DriverProfile(timer, ftdi || WHOLE_TRANSFERS.includes(setting.bInterfaceClass));
-    this.driver = driver;
+    this.driver = new DriverProfile(ftdi || WHOLE_TRANSFERS.includes(setting.bInterfaceClass));
     for (const { endpoint, wMaxPacketSize, sampleFrameBytes } of fits) {
       const { bEndpointAddress: address, type } = endpoint;
       const size = packetSizeOf(endpoint);
@@ -66,19 +60,17 @@ export class AdaptedInterface {
         const packets = MICROFRAMES / periodMicroframes(endpoint);
         const overflowed = (bytes: number): void =>
           warn(`${nameOf(endpoint)} sends ${bytes} bytes a frame, which do not fit; use a lower rate`);
-        this.packers.set(
-          address,
-          new SamplePacker(device, packets, periodBytes(endpoint), sampleFrameBytes, overflowed),
-        );
+        const packer = new SamplePacker(device, packets, periodBytes(endpoint), sampleFrameBytes, overflowed);
+        this.packers.set(address, packer);
       }
       if ((type !== 'bulk' && type !== 'interrupt') || size === wMaxPacketSize) continue;
       if (address & DIRECTION_IN) {
-        const backlog = ftdi ? new FtdiBacklog(size) : new MessageBacklog(size, driver);
+        const backlog = ftdi ? new FtdiBacklog(size) : new MessageBacklog(size, this.driver);
         this.readers.set(address, new RoundedReader(device, size, backlog));
       } else {
         const lost = (bytes: number, status: number): void =>
           warn(`${nameOf(endpoint)} did not take the last ${bytes} bytes of a write: ${describeStatus(status)}`);
-        this.writers.set(address, new JoiningWriter(device, size, driver, lost));
+        this.writers.set(address, new JoiningWriter(device, size, this.driver, lost));
       }
     }
   }

@@ -14,15 +14,9 @@ import {
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
-import { AdaptedInterface, intervalFor, type AdapterOptions } from './adapted-interface.js';
-import type { Timer } from './driver-profile.js';
+import { AdaptedInterface, intervalFor } from './adapted-interface.js';
 import { isFtdi } from './ftdi.js';
 import { Misfits } from './misfits.js';
-
-const wallClock: Timer = (action, delayMs) => {
-  const timeout = setTimeout(action, delayMs);
-  return () => clearTimeout(timeout);
-};
 
 /** An endpoint in use. */
 interface Route {
@@ -38,14 +32,12 @@ export class FullSpeedAdapter implements Peripheral {
   private readonly adaptations = new WeakMap<Uint8Array, Adapted>();
   /** Keyed by endpoint address. The routes of one alternate setting are added and removed together. */
   private readonly routes = new Map<number, Route>();
-  private readonly options: AdapterOptions;
 
   /** Throws, with the reason, if nothing of the device could be used. */
   constructor(
     private readonly device: Peripheral & { readonly descriptor?: DeviceDescriptor },
-    { timer = wallClock, warn = () => {} }: Partial<AdapterOptions> = {},
+    private readonly warn: (message: string) => void,
   ) {
-    this.options = { timer, warn };
     this.endpoints = new Endpoints(device.configurations, device.descriptor);
     this.misfits = new Misfits(this.endpoints, fullSpeedMisfits);
   }
@@ -89,7 +81,7 @@ export class FullSpeedAdapter implements Peripheral {
     const { setting } = adapted.fits.find(isFound)!;
     const fits = adapted.fits.filter((fit) => fit.setting === setting);
     const ftdi = descriptor !== undefined && isFtdi(descriptor, parseConfiguration(adapted.bytes).interfaces);
-    const owner = new AdaptedInterface(this.device, setting, fits, ftdi, this.options);
+    const owner = new AdaptedInterface(this.device, setting, fits, ftdi, this.warn);
     for (const fit of fits) this.routes.set(fit.endpoint.bEndpointAddress, { fit, owner });
     return this.routes.get(address);
   }

@@ -3,9 +3,6 @@
  * message or only part of one, and the bus does not say which. docs/forwarding.md gives the rules that decide.
  */
 
-/** Calls `action` after `delayMs`, unless the function that it returns is called first. */
-export type Timer = (action: () => void, delayMs: number) => () => void;
-
 /** How long to wait for the driver's next transfer before deciding whether a message has ended. */
 export const HOLD_MS = 30;
 
@@ -20,7 +17,6 @@ export class DriverProfile {
   writing = false;
 
   constructor(
-    readonly timer: Timer,
     /** The interface's class never splits a message across transfers. */
     readonly wholeTransfers: boolean,
   ) {}

@@ -37,7 +37,7 @@ export class JoiningWriter {
   /** The held bytes, always fewer than one of the device's packets. */
   private held = NO_DATA;
   private heldFrom: Transfer | undefined;
-  private cancelHold: (() => void) | undefined;
+  private holdTimer: NodeJS.Timeout | undefined;
   private readonly waiting: Write[] = [];
   /** The write that is being sent in pieces. Later writes wait for it. */
   private current: Write | undefined;
@@ -127,19 +127,15 @@ export class JoiningWriter {
       const passes = whole && !needless && this.error === undefined;
       if (!passes && this.inFlight > 0) break;
       this.waiting.shift();
-      this.cancelHold?.();
+      clearTimeout(this.holdTimer);
       if (passes) {
-        this.pass(write);
+        this.send(write, write.transfer.data ?? NO_DATA, true, write.done);
       } else {
         this.current = write;
         this.step(write);
       }
     }
     this.proceeding = false;
-  }
-
-  private pass(write: Write): void {
-    this.send(write, write.transfer.data ?? NO_DATA, true, (result) => write.done(result));
   }
 
   /** Sends the next piece of a write. Held bytes go in a single packet, which is atomic, so an unlink loses none. */
@@ -170,7 +166,7 @@ export class JoiningWriter {
 
   private finish(write: Write, status: number): void {
     const holdMs = this.driver.marksEnds ? LONG_HOLD_MS : HOLD_MS;
-    if (this.held.length > 0) this.cancelHold = this.driver.timer(() => this.end(), holdMs);
+    if (this.held.length > 0) this.holdTimer = setTimeout(() => this.end(), holdMs);
     this.current = undefined;
     write.done({ status, actualLength: write.sentBytes, data: NO_DATA });
     this.proceed();
@@ -180,7 +176,7 @@ export class JoiningWriter {
   private release(): void {
     const { held: data } = this;
     if (data.length === 0) return;
-    this.cancelHold?.();
+    clearTimeout(this.holdTimer);
     this.held = NO_DATA;
     const transfer = { ...this.heldFrom!, length: data.length, data, zeroPacket: false };
     const write: Write = { transfer, done: () => {}, ends: true, sentBytes: 0 };

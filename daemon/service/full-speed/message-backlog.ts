@@ -20,7 +20,7 @@ export class MessageBacklog implements Backlog {
   private cutsPackets = false;
   /** The message answers a command, so a further command would show that the driver expects no zero-length packet. */
   private awaitsCommand = false;
-  private cancelWait: (() => void) | undefined;
+  private waitTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly packetSize: number,
@@ -64,12 +64,12 @@ export class MessageBacklog implements Backlog {
     this.ending = undefined;
     this.onlyEndIsLeft = false;
     this.awaitsCommand = false;
-    this.cancelWait?.();
-    this.cancelWait = undefined;
+    clearTimeout(this.waitTimer);
+    this.waitTimer = undefined;
   }
 
   private wait(retry: () => void): 'later' {
-    this.cancelWait ??= this.driver.timer(() => {
+    this.waitTimer ??= setTimeout(() => {
       this.awaitsCommand &&= this.driver.unanswered > 0;
       retry();
     }, HOLD_MS);

@@ -15,7 +15,7 @@ function adapt(...settings) {
   // The second interface becomes the first one's alternate setting.
   if (settings.length > 1) configuration.set([0, 1], 9 + 9 + 7 * settings[0].length + 2);
   const device = manualDevice('high', [configuration]);
-  const adapter = new FullSpeedAdapter(device);
+  const adapter = new FullSpeedAdapter(device, () => {});
   const results = [];
   const submit = (transfer) => adapter.submit(transfer, (result) => results.push(result));
   const answer = (data) =>

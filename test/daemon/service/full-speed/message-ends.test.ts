@@ -1,6 +1,7 @@
 /** The model is USB 2.0, 5.8.3: on either bus, a message ends with a packet that is short or empty. */
 import { expect } from 'chai';
 import fc from 'fast-check';
+import sinon from 'sinon';
 import { request } from '../../../../descriptors/setup.js';
 import { controlTransfer, failure, sent } from '../../../../descriptors/transfer.js';
 import { pattern } from '../../../support/devices.js';
@@ -38,6 +39,9 @@ function assembler() {
 }
 
 describe('the ends of high-speed messages', () => {
+  beforeEach(() => sinon.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
+  afterEach(() => sinon.restore());
+
   it('reach the device, however a driver cuts, ends, queues and takes back its writes', () => {
     const endings = fc.constantFrom('empty', 'flag', 'pad');
     fc.assert(

@@ -1,4 +1,5 @@
-/** An adapter in model time, on a high-speed device that the test answers for. */
+/** An adapter on a high-speed device that the test answers for. */
+import sinon from 'sinon';
 import { FullSpeedAdapter } from '../../../../daemon/service/full-speed/adapter.js';
 import { buildConfiguration, buildDevice } from '../../../../descriptors/build.js';
 import { parseDevice } from '../../../../descriptors/parse.js';
@@ -12,15 +13,8 @@ export function highSpeed(interfaces = [{ endpoints: pair() }], identity = {}) {
   const outline = { idVendor: 0x1209, idProduct: 0x000c, interfaces };
   const device = manualDevice('high', [buildConfiguration(outline)]);
   device.descriptor = { ...parseDevice(buildDevice(outline)), ...identity };
-  let nowMs = 0;
-  const alarms = new Set();
-  const timer = (action, delayMs) => {
-    const alarm = { action, dueMs: nowMs + delayMs };
-    alarms.add(alarm);
-    return () => alarms.delete(alarm);
-  };
   const [results, warnings] = [[], []];
-  const adapter = new FullSpeedAdapter(device, { timer, warn: (message) => warnings.push(message) });
+  const adapter = new FullSpeedAdapter(device, (message) => warnings.push(message));
   const submit = (transfer, done = (result) => results.push(result)) => adapter.submit(transfer, done);
   const at = (endpoint) => device.held.find(({ transfer }) => transfer.endpoint === endpoint);
   return {
@@ -35,9 +29,7 @@ export function highSpeed(interfaces = [{ endpoints: pair() }], identity = {}) {
       for (let job; (job = at(2)); job.end(sent(job.transfer))) lengths.push(job.transfer.length);
       return lengths;
     },
-    advance(ms) {
-      nowMs += ms;
-      for (const alarm of alarms) if (alarm.dueMs <= nowMs && alarms.delete(alarm)) alarm.action();
-    },
+    /** Needs sinon's fake timers. */
+    advance: (ms) => sinon.clock.tick(ms),
   };
 }
