@@ -100,7 +100,11 @@ export class Supervisor {
   private spawn(): MachineHandle {
     const handle = new MachineHandle(this.settings);
     handle.events.listen((event) => this.events.emit(event));
-    handle.crashed.listen((reason) => this.crash(reason));
+    handle.crashed.listen((reason) => {
+      this.down = true;
+      this.crashes++;
+      this.crashed.emit(reason);
+    });
     this.followsCrash = this.down;
     this.down = false;
     this.lastBeat = this.missedChecks = 0;
@@ -114,11 +118,5 @@ export class Supervisor {
     this.lastBeat = heartbeat;
     if (this.missedChecks < (heartbeat === 0 ? LOADING_CHECKS : HUNG_CHECKS)) return;
     this.handle.abandon(`it hung for ${this.missedChecks} s`);
-  }
-
-  private crash(reason: string): void {
-    this.down = true;
-    this.crashes++;
-    this.crashed.emit(reason);
   }
 }

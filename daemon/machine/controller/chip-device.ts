@@ -27,7 +27,7 @@ export class ChipDevice implements Device {
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly sie: SieInputs,
+    readonly sie: SieInputs,
     /** Where the host sees the device: 0 for the upstream port, or the hub port of an embedded function. */
     private readonly port: number,
     private readonly wrongToggle: (message: string) => void,
@@ -78,12 +78,7 @@ export class ChipDevice implements Device {
       const due = pipe.toggle.next;
       this.wrongToggle(`endpoint ${hex(key)} sent DATA${1 - due} where DATA${due} was due, so the host dropped it`);
     };
-    const addressee = (): { sie: SieInputs; address: number; endpoint: number } => ({
-      sie: this.sie,
-      address: this.address,
-      endpoint,
-    });
-    const pipe: ChipPipe = new ChipPipe(this.scheduler, addressee, { next: 0, mismatch });
+    const pipe: ChipPipe = new ChipPipe(this.scheduler, this, endpoint, { next: 0, mismatch });
     this.pipes.set(key, pipe);
     return pipe;
   }

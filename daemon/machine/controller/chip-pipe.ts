@@ -49,7 +49,8 @@ export class ChipPipe implements Pipe {
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly addressee: () => Omit<Addressee, 'isochronous'>,
+    private readonly device: Pick<Addressee, 'sie' | 'address'>,
+    private readonly endpoint: number,
     readonly toggle: Toggle,
   ) {
     this.bus = scheduler.bus;
@@ -99,17 +100,18 @@ export class ChipPipe implements Pipe {
     const job = (this.transacting = this.jobs[0]);
     const { type, interval } = job.shape;
     const token = job.token!;
-    const addressee = { ...this.addressee(), isochronous: type === 'isochronous' };
-    if (addressee.isochronous) job.startFrame ??= this.bus.frameNumber;
+    const { sie, address } = this.device;
+    const isochronous = type === 'isochronous';
+    if (isochronous) job.startFrame ??= this.bus.frameNumber;
     this.polled = interval > 0;
     if (interval > 0) this.notBefore = this.bus.framesAhead(interval);
     if (type === 'control') this.notBefore = this.bus.clock.now + CONTROL_PAUSE_CYCLES;
-    const given = yield* exchange(addressee, token);
+    const given = yield* exchange({ sie, address, endpoint: this.endpoint, isochronous }, token);
     const reply = job.cutShort ? undefined : given;
     this.transacting = undefined;
 
     this.errors = reply === undefined ? this.errors + 1 : 0;
-    if (!addressee.isochronous && (reply === 'NAK' || (reply === undefined && this.errors < MAX_ERRORS))) {
+    if (!isochronous && (reply === 'NAK' || (reply === undefined && this.errors < MAX_ERRORS))) {
       this.retries++;
       this.notBefore = Math.max(this.notBefore, this.bus.clock.now + RETRY_PAUSE_CYCLES);
     } else {

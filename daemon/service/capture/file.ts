@@ -9,6 +9,7 @@ export const OWNER_ONLY = 0o600;
 const writeFile = promisify(fs.writeFile);
 
 export class GrowingFile {
+  readonly kind = 'file';
   bytes = 0;
   private readonly bytesBefore: number;
   private writing: Promise<void> | undefined;

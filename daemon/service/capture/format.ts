@@ -1,12 +1,9 @@
 /** The interface of an output's file format: pcapng for a capture, VCD for a trace, or JSON Lines for a recording. */
 import type { TapEvent } from '../../runtime/taps.js';
 
-/** Recognises a format by a file's first bytes, read as Latin-1. */
-export type Signature = RegExp;
-
 export interface Format<Event extends TapEvent> {
-  /** Matches only what m8hub wrote, and not the same format from another program. */
-  readonly signature: Signature;
+  /** Matches a file's first bytes, read as Latin-1, only if m8hub wrote it and not another program. */
+  readonly signature: RegExp;
   /** What the log calls the writing of this format. */
   readonly activity: 'capturing' | 'tracing' | 'recording';
   /** The plural noun for the events, as in "3 packets were lost". */

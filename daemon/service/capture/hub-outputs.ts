@@ -8,7 +8,7 @@ import { VERSION } from '../../base/package.js';
 import { BACKLOG_BYTES, type Gap, type Tapped } from '../../runtime/taps.js';
 import { about } from '../../base/log.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
-import type { Format, Signature } from './format.js';
+import type { Format } from './format.js';
 import { Jsonl } from './jsonl.js';
 import { causeOf, checkOutput, type Target } from './output.js';
 import { Pcapng } from './pcapng.js';
@@ -31,7 +31,7 @@ export const APPLICATION = `m8hub ${VERSION}`;
 /** Throws if an output could not be written, or if two share a file. Changes nothing. */
 export function checkOutputs(hubs: readonly OutputSettings[], checkOne = checkOutput): void {
   const taken = new Set<string>();
-  function check(path: string | undefined, ring: RingSettings | undefined, signature: Signature): void {
+  function check(path: string | undefined, ring: RingSettings | undefined, signature: RegExp): void {
     if (path === undefined) return;
     try {
       const { kind, identity } = checkOne({ path, ring }, signature);

@@ -14,7 +14,6 @@ import {
 } from '../../../common/destination.js';
 import { codeOf, systemCause, UserError } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
-import type { Signature } from './format.js';
 import { closeLocked, isHeldElsewhere, isHeldHere, openLocked, release, TAKEN } from './lock.js';
 import { lockOf, numberIn, Ring, type RingSettings } from './ring.js';
 
@@ -43,12 +42,12 @@ export function causeOf(error: unknown): string {
 const isFile = ({ kind }: Destination): boolean => kind === 'new' || kind === 'file';
 
 /** Recognises a file that m8hub wrote earlier in this format, and that is not part of a ring. */
-function ownBy(signature: Signature): IsOwn {
+function ownBy(signature: RegExp): IsOwn {
   return (start) => signature.test(start.toString('latin1')) && numberIn(start) === undefined;
 }
 
 /** Throws unless the output can be written there; `causeOf` gives the error's text. Changes nothing. */
-export function checkOutput(target: Target, signature: Signature): Destination {
+export function checkOutput(target: Target, signature: RegExp): Destination {
   const destination = checkDestination(target, signature);
   const { path } = destination;
   if (isFile(destination) && isHeldElsewhere(target.ring ? lockOf(path) : path)) throw new UserError(TAKEN);
@@ -56,7 +55,7 @@ export function checkOutput(target: Target, signature: Signature): Destination {
 }
 
 /** Like `checkOutput`, but accepts a file that another process has locked. */
-export function checkDestination({ path, ring }: Target, signature: Signature): Destination {
+export function checkDestination({ path, ring }: Target, signature: RegExp): Destination {
   const destination = destinationOf(path);
   if (destination.kind === 'unfit') throw new UserError(destination.cause);
   if (path === STANDARD_OUTPUT) {
@@ -72,15 +71,15 @@ export function checkDestination({ path, ring }: Target, signature: Signature): 
 }
 
 /** Returns undefined for a pipe that has no reader yet, and for a file that a closing output still has locked. */
-export function openOutput(target: Target, signature: Signature): Output | undefined {
+export function openOutput(target: Target, signature: RegExp): Output | undefined {
   if (target.path === STANDARD_OUTPUT) return pipeOutput(process.stdout, () => {});
   const destination = checkDestination(target, signature);
   const { path } = destination;
   if (isHeldHere(target.ring && isFile(destination) ? lockOf(path) : path)) return undefined;
   if (!isFile(destination)) return openStream(destination);
-  if (!target.ring) return fileOutput(new GrowingFile(openNewFile(path, ownBy(signature))));
+  if (!target.ring) return new GrowingFile(openNewFile(path, ownBy(signature)));
   const ring = new Ring(path, target.ring, signature);
-  return { ...fileOutput(ring), ring };
+  return { kind: 'file', ring, write: (records) => ring.write(records), close: () => ring.close() };
 }
 
 /** Renames an existing file first. A restarted service would otherwise overwrite the evidence of why it stopped. */
@@ -107,17 +106,13 @@ function openStream({ kind, path }: Destination): Output | undefined {
     if (codeOf(error) === 'ENXIO' && fs.statSync(path).isFIFO()) return undefined;
     throw error;
   }
-  if (!fs.fstatSync(fd).isFIFO()) return fileOutput(new GrowingFile(fd));
+  if (!fs.fstatSync(fd).isFIFO()) return new GrowingFile(fd);
   const stream = new Socket({ fd, readable: false });
   const close = (): void => {
     release(fd);
     stream.destroy();
   };
   return { ...pipeOutput(stream, close), reopens: kind === 'pipe' };
-}
-
-function fileOutput(file: GrowingFile | Ring): Output {
-  return { kind: 'file', write: (records) => file.write(records), close: () => file.close() };
 }
 
 function pipeOutput(stream: Writable, close: () => void): Output {

@@ -4,7 +4,6 @@ import { join, parse, type ParsedPath } from 'node:path';
 import { makeFolderFor, startOf } from '../../../common/destination.js';
 import { codeOf } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
-import type { Signature } from './format.js';
 import { closeLocked, openLocked } from './lock.js';
 
 const { O_CREAT, O_RDONLY } = fs.constants;
@@ -42,7 +41,7 @@ export class Ring {
   constructor(
     path: string,
     private readonly settings: RingSettings,
-    private readonly signature: Signature,
+    private readonly signature: RegExp,
   ) {
     this.place = parse(path);
     makeFolderFor(path);

@@ -20,10 +20,10 @@ function stringIn(setup: Setup, { data }: Result): string | undefined {
 }
 
 export class RequestLog {
+  readonly recent: LoggedRequest[] = [];
   /** By port, where 0 is the hub itself. */
   readonly products = new Map<number, string>();
   private readonly productIndexes = new Map<number, number>();
-  private readonly requests: LoggedRequest[] = [];
   private lastId = 0;
 
   add(event: Tapped['requests']): void {
@@ -50,12 +50,8 @@ export class RequestLog {
     });
   }
 
-  get recent(): readonly LoggedRequest[] {
-    return this.requests;
-  }
-
   private keep(request: Omit<LoggedRequest, 'id'>): void {
-    this.requests.push({ id: ++this.lastId, ...request });
-    if (this.requests.length > KEPT_REQUESTS) this.requests.shift();
+    this.recent.push({ id: ++this.lastId, ...request });
+    if (this.recent.length > KEPT_REQUESTS) this.recent.shift();
   }
 }
