@@ -24,8 +24,8 @@ const LAYERS = [
   ['service/monitor/page', 'service/monitor', 'service'],
   ['workbench/check/report', 'workbench/check/harness', 'workbench/check/explore'],
   ['workbench/check/rules', 'workbench/check'],
-  ['workbench/replay', 'workbench/library', 'workbench/debugger'],
   ['host/attach', 'host/install', 'host/guest'],
+  ['workbench/replay', 'workbench/live', 'workbench/library', 'workbench/debugger'],
   ['cli'],
 ].flatMap((folders) => folders.map((folder) => `daemon/${folder}`));
 

@@ -1,25 +1,11 @@
 /** Formats the output of `m8hub ctl status` as text. docs/control.md explains its fields. */
 import { printable } from '../../common/text.js';
 import { describeFault } from '../machine/export/describe-fault.js';
-import type { DaemonStatus, HubStatus, RunningHub, ServedPortStatus } from '../service/control/status.js';
-
-/** Why a hub in each of these stages has no host. */
-export const WITHOUT_HOST: Partial<Record<RunningHub['stage'], string>> = {
-  away: '; the firmware is off the bus',
-  enumerating: '; the firmware is being enumerated',
-  broken: '; the firmware does not enumerate, and the log says why',
-};
+import type { DaemonStatus, HubStatus, ServedPortStatus } from '../service/control/status.js';
+import { stateOf, WITHOUT_HOST } from '../service/control/states.js';
 
 function percent(share: number): string {
   return `${(100 * share).toFixed(1)} %`;
-}
-
-export function stateOf(port: ServedPortStatus): string {
-  if (port.overCurrent) return 'over-current';
-  if (!port.powered) return 'off';
-  if (!port.connected) return 'empty';
-  if (port.suspended) return 'suspended';
-  return port.enabled ? 'enabled' : 'connected';
 }
 
 /** How many of a port's transfers each injected fault has affected. An older daemon sends no counts. */

@@ -1,24 +1,19 @@
 /** `m8hub try`: starts a daemon and a guest (a Linux under QEMU), and attaches the daemon's hubs to the guest. */
-import { realpathSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { Command } from 'commander';
-import { systemCause, UserError } from '../../common/errors.js';
+import { UserError } from '../../common/errors.js';
 import { printable } from '../../common/text.js';
 import { withNonBlockingOutput } from '../base/exit.js';
-import { parsePath } from '../base/path.js';
 import { named, parseTimeout } from '../base/words.js';
 import { complaintsOf, treeOf } from '../host/guest/findings.js';
 import { runInForeground } from '../host/guest/foreground.js';
-import { checkMachine, type Guest, GuestLost } from '../host/guest/guest.js';
-import { findKernel } from '../host/guest/kernel.js';
-import { networkTo } from '../host/guest/network.js';
-import { kvmWorks, startGuest } from '../host/guest/start.js';
-import { UsbHost } from '../host/guest/usb-host.js';
+import { checkMachine, GuestLost } from '../host/guest/guest.js';
 import type { Flags } from '../service/config/settings.js';
 import { validate } from '../service/validate.js';
+import { type AttachedGuest, attachGuest, parseShare } from '../workbench/live/attached-guest.js';
+import { PrivateDaemon, privateSettings } from '../workbench/live/private-daemon.js';
 import { withDaemonOptions } from './serve.js';
 import { collect } from './source-options.js';
-import { PrivateDaemon, privateSettings } from './try-daemon.js';
 
 const EXAMPLES = `
 The daemon listens on a free port of loopback, and on any --listen address. Its log is shown only with --log-level,
@@ -52,19 +47,6 @@ class Interruption extends Error {
   }
 }
 
-function parseShare(value: unknown): string {
-  const path = parsePath(value);
-  let real: string;
-  try {
-    real = realpathSync(path);
-  } catch (error) {
-    throw new UserError(printable(`${path}: ${systemCause(error)}`));
-  }
-  if (!statSync(real).isDirectory()) throw new UserError(printable(`${path}: this is not a folder`));
-  if (/^\/($|run$|(dev|proc|sys)(\/|$))(?!shm\/)/.test(real)) throw new UserError(`the guest needs its own ${real}`);
-  return real;
-}
-
 /** A terminal shows progress in place, and a log gets a line for each quarter. */
 function progress(): (text: string, share?: number) => void {
   const { stderr } = process;
@@ -82,7 +64,7 @@ function section(title: string, lines: readonly string[]): string[] {
 }
 
 async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promise<number> {
-  const shares = [...new Set(flags.share?.map((path) => named('--share', parseShare, path)))].sort();
+  const shares = flags.share?.map((path) => named('--share', parseShare, path)) ?? [];
   checkMachine();
   if (flags.validate) {
     console.log(await validate(privateSettings(flags)));
@@ -91,20 +73,14 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
 
   const daemon = new PrivateDaemon(flags);
   const { service } = daemon;
-  let guest: Guest | undefined;
-  let host: UsbHost | undefined;
+  let attached: AttachedGuest | undefined;
   try {
     if (daemon.writesToStdout && words.length > 0)
       throw new UserError("the output is the command's, so record to a file");
     await service.start();
     if (service.monitorUrl && !flags.logLevel) console.error(`monitor: ${service.monitorUrl}`);
-    const context = { signal, onProgress: progress() };
-    const kernel = await findKernel(flags.kernel, context);
-    const kvm = flags.kvm && (await kvmWorks(kernel, context));
-    const network = networkTo(daemon.address, daemon.control);
-    guest = await startGuest({ kernel, shares, kvm, network, ...context });
-    host = new UsbHost(guest, kernel, daemon.address, service.log);
-    await host.attach(daemon.busids);
+    attached = await attachGuest(daemon, { ...flags, shares }, { signal, onProgress: progress() });
+    const { kernel, guest, host } = attached;
     const failures = await host.settle(daemon.expected, words.length > 0 ? 0 : LINGER_MS);
     if (words.length > 0) {
       for (const line of failures) console.error(printable(line));
@@ -112,7 +88,7 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
       if (status === 0) daemon.warnings.length = 0;
       return status;
     }
-    const names = daemon.busids.flatMap((busid) => host!.nameOf(busid) ?? []);
+    const names = daemon.busids.flatMap((busid) => host.nameOf(busid) ?? []);
     const report = [
       ...section(`Devices in Linux ${kernel.release}`, await treeOf(guest.shells.quick, names)).slice(1),
       ...section("The kernel's complaints", await complaintsOf(guest.shells.quick)),
@@ -125,8 +101,7 @@ async function run(words: string[], flags: TryFlags, signal: AbortSignal): Promi
   } finally {
     // The daemon's warnings may explain a failure.
     if (!signal.aborted) for (const line of daemon.warnings) console.error(`daemon: ${line}`);
-    host?.stop();
-    await guest?.stop();
+    await attached?.stop();
     await daemon.stop();
   }
 }

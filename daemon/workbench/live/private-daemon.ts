@@ -1,23 +1,19 @@
-/** The daemon that `m8hub try` runs. It has its own port and control socket, and logs only to standard error. */
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+/** The daemon of `m8hub try` or of a test. It has its own port and control socket, and logs only to standard error. */
 import { join, resolve } from 'node:path';
 import { Writable } from 'node:stream';
-import { systemCause, UserError } from '../../common/errors.js';
-import type { Address } from '../../usbip/client.js';
-import { parseNetworks } from '../base/access.js';
-import type { Expected } from '../host/guest/usb-host.js';
-import { EMBEDDED_PORT } from '../machine/ports/port.js';
-import { type Flags, loadSettings, type ServiceSettings } from '../service/config/settings.js';
-import { daemonStatus } from '../service/control/status.js';
-import { Service } from '../service/service.js';
+import type { Address } from '../../../usbip/client.js';
+import { parseNetworks } from '../../base/access.js';
+import type { Expected } from '../../host/guest/usb-host.js';
+import { EMBEDDED_PORT } from '../../machine/ports/port.js';
+import { type Flags, loadSettings, type ServiceSettings } from '../../service/config/settings.js';
+import { daemonStatus } from '../../service/control/status.js';
+import { Service } from '../../service/service.js';
+import { TemporaryFolder } from './temporary-folder.js';
 
 const PRIVATE: Address = { host: '127.0.0.1', port: 0 };
 const MAX_WARNINGS = 200;
 /** The warning about lost time. A busy computer causes many, which would crowd out the rest, so only one is kept. */
 const SLIP = /its time has slipped/;
-/** A Unix socket's path may have at most 103 bytes, which leaves this many for the temporary folder. */
-const MAX_FOLDER_BYTES = 70;
 
 /**
  * Loads the settings, but takes the addresses and the log level only from flags. Those in a configuration file belong
@@ -44,6 +40,13 @@ function show(line: string, done: () => void): void {
   process.stderr.write(line + (process.stderr.isTTY ? '\r\n' : '\n'), () => done());
 }
 
+export interface PrivateOptions {
+  /** Holds errors in `warnings` too, so that nothing is shown unless the flags have a log level. */
+  readonly quiet?: boolean;
+  /** Changes the settings each time that they are loaded. */
+  readonly adjust?: (settings: ServiceSettings) => ServiceSettings;
+}
+
 export class PrivateDaemon {
   readonly service: Service;
   /** Unless --log-level is given, the log's warnings are held here, and only errors are shown at once. */
@@ -51,18 +54,12 @@ export class PrivateDaemon {
   control = '';
   /** Whether a capture, trace or recording goes to standard output. */
   writesToStdout = false;
-  private readonly folder: string;
+  private readonly folder = new TemporaryFolder();
 
-  constructor(flags: Flags) {
+  constructor(flags: Flags, { quiet = false, adjust = (settings) => settings }: PrivateOptions = {}) {
     const holdBack = flags.logLevel === undefined;
-    const parent = Buffer.byteLength(tmpdir()) > MAX_FOLDER_BYTES ? '/tmp' : tmpdir();
-    try {
-      this.folder = mkdtempSync(join(parent, 'm8hub-try-'));
-    } catch (error) {
-      throw new UserError(`${parent}: cannot be written: ${systemCause(error)}; name another folder in TMPDIR`);
-    }
     const load = (): ServiceSettings => {
-      const settings = privateSettings(flags, join(this.folder, 'control.sock'));
+      const settings = adjust(privateSettings(flags, join(this.folder.path, 'control.sock')));
       this.control ||= resolve(settings.control!);
       this.writesToStdout = settings.log.toStderr ?? false;
       return { ...settings, log: { ...settings.log, toStderr: true, ...(holdBack && { format: 'json' }) } };
@@ -71,7 +68,8 @@ export class PrivateDaemon {
       const { level, message } = holdBack
         ? (JSON.parse(line.toString()) as Record<string, string>)
         : { level: '', message: '' };
-      if (level !== 'warn') show(holdBack ? `daemon: ${message}` : line.toString().trimEnd(), done);
+      if (!holdBack || (level === 'error' && !quiet))
+        show(holdBack ? `daemon: ${message}` : line.toString().trimEnd(), done);
       else {
         const repeated = SLIP.test(message) && this.warnings.some((earlier) => SLIP.test(earlier));
         if (!repeated && this.warnings.length < MAX_WARNINGS) this.warnings.push(message);
@@ -81,7 +79,7 @@ export class PrivateDaemon {
     try {
       this.service = new Service(load, new Writable({ write }));
     } catch (error) {
-      rmSync(this.folder, { recursive: true });
+      void this.folder.remove();
       throw error;
     }
   }
@@ -112,6 +110,6 @@ export class PrivateDaemon {
 
   async stop(): Promise<void> {
     await this.service.stop();
-    rmSync(this.folder, { recursive: true, force: true });
+    await this.folder.remove();
   }
 }
