@@ -10,6 +10,7 @@ Examples:
   m8hub ctl fault stall 1 --endpoint 0x81 --after 3 --count 1
   m8hub ctl fault short 1 --request GET_DESCRIPTOR --value 0x0200 --bytes 9
   m8hub ctl fault delay 1 --request 0x20 --ms 6s
+  m8hub ctl fault unplug 1 --endpoint 2 --after 100
   m8hub ctl fault clear`;
 
 /** An argument whose help lists the choices, but which passes any word on, since the daemon accepts other spellings. */
@@ -48,6 +49,10 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
     ),
   ];
   for (const command of transferFaults) {
+    command.option('--count <count>', 'end the fault after it has affected this many transfers');
+  }
+  const unplug = onPort('unplug', "the port's device is unplugged at a transfer, which ends with -EPROTO");
+  for (const command of [...transferFaults, unplug]) {
     command
       .option('--endpoint <address>', 'only on this endpoint, such as 0x81 or 1in')
       .option(
@@ -58,7 +63,6 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
       .option('--value <word>', 'only requests with this wValue')
       .option('--index <word>', 'only requests with this wIndex')
       .option('--after <count>', 'let this many matching transfers pass first')
-      .option('--count <count>', 'end the fault after it has affected this many transfers')
       .option(
         '--rate <share>',
         'the share of matching transfers to affect, from 0 to 1, or as 5%; 0 ends the fault (default: 1)',

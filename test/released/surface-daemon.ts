@@ -66,6 +66,7 @@ const FAULTS = [
   { kind: 'delay', ...TRANSFER_FAULT, ms: 1 },
   { kind: 'short', ...TRANSFER_FAULT, bytes: 1 },
   { kind: 'damage', ...TRANSFER_FAULT, bits: 1 },
+  { kind: 'unplug', ...TRANSFER_FAULT, count: undefined },
 ];
 
 /** A high-speed device with an isochronous endpoint that needs more than a full-speed frame. */

@@ -106,7 +106,8 @@ const FAULT_KIND = z.looseObject({ kind: parsed(words.oneOf(SPOILING_KINDS)) }, 
 /** Checks a fault. Its `kind` decides which other keys it may have. */
 export function verifyFault(fault: unknown): TransferFault {
   const { kind, ...fields } = verify('fault', FAULT_KIND, fault);
-  const whole = { kind, ...verify('fault', record(FAULT_FIELDS[kind]), fields) } as TransferFault;
+  const shape: z.ZodRawShape = FAULT_FIELDS[kind];
+  const whole = { kind, ...verify('fault', record(shape), fields) } as TransferFault;
   const whyNoEffect = whyIneffective(whole);
   if (whyNoEffect) throw new TypeError(`fault: ${whyNoEffect}`);
   return whole;

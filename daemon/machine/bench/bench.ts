@@ -71,6 +71,11 @@ export class Bench {
     this.machine.diagnostics.listen((diagnostic) => {
       if (this.diagnostics.length < MAX_DIAGNOSTICS) this.diagnostics.push(diagnostic);
     });
+    for (const { repeater } of this.machine.ports) {
+      repeater.injector.finished.listen(({ kind, port }) => {
+        if (kind === 'unplug') this.unplug(port);
+      });
+    }
   }
 
   /** Emulated time since power-on. */

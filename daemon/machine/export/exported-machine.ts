@@ -10,6 +10,7 @@ import type { Wiring } from '../board/board.js';
 import type { Identity } from '../enumerate.js';
 import { Machine } from '../machine.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
+import type { TransferFault } from '../ports/transfer-fault.js';
 import type { Task } from '../task.js';
 import { describeFault } from './describe-fault.js';
 import { type Fault, Faults } from './faults.js';
@@ -49,11 +50,7 @@ export class ExportedMachine {
     this.lifecycle = new Lifecycle(this.machine, this.notices);
     this.lifecycle.hostLeft.listen(() => this.lanes.hostLeft());
     this.faults = new Faults(this.machine, this.lifecycle);
-    for (const { repeater } of this.machine.ports) {
-      repeater.injector.finished.listen((finishedFault) =>
-        this.notices.emit({ level: 'info', text: `a fault is over: ${describeFault(finishedFault)}`, finishedFault }),
-      );
-    }
+    for (const { repeater } of this.machine.ports) repeater.injector.finished.listen((fault) => this.finish(fault));
     this.recorder = new Recorder(this.machine, this.notices, settings.keepRemoteWakeup);
     this.meter = new LoadMeter(this.machine.scheduler);
     chip.power.changed.listen(() => {
@@ -89,6 +86,14 @@ export class ExportedMachine {
     this.recorder.input({ type: 'power-cycle' });
     this.faults.endTransient();
     this.lifecycle.powerCycle();
+  }
+
+  /** An unplug is not recorded as an input here, since a replay of its fault causes it again. */
+  private finish(fault: TransferFault): void {
+    const unplugs = fault.kind === 'unplug';
+    if (unplugs) this.lanes.offer(fault.port, undefined);
+    const event = unplugs ? `port ${fault.port}: unplugged by a fault` : 'a fault is over';
+    this.notices.emit({ level: 'info', text: `${event}: ${describeFault(fault)}`, finishedFault: fault });
   }
 
   private *grant(lane: number, drop: Drop): Task<Grant> {

@@ -25,7 +25,7 @@ function parseRequest(value: unknown): TransferFilter['request'] {
   return findRequest(value) ?? refuse(value, `the number of a request, or one of ${REQUEST_NAMES.join(', ')}`);
 }
 
-const COMMON = {
+const SINGLE_HIT = {
   port: parsed(parsePort),
   endpoint: parsed(parseEndpoint).optional(),
   request: parsed(parseRequest).optional(),
@@ -33,10 +33,10 @@ const COMMON = {
   value: WORD.optional(),
   index: WORD.optional(),
   after: parsed(wholeNumber(0, MAX_TRANSFERS)).optional(),
-  count: parsed(wholeNumber(1, MAX_TRANSFERS)).optional(),
   rate: parsed(parseShare).default(1),
   seed: parsed(wholeNumber(-(2 ** 31), 2 ** 32 - 1)).default(0),
 };
+const COMMON = { ...SINGLE_HIT, count: parsed(wholeNumber(1, MAX_TRANSFERS)).optional() };
 
 export const FAULT_FIELDS = {
   drop: COMMON,
@@ -44,4 +44,5 @@ export const FAULT_FIELDS = {
   delay: { ...COMMON, ms: parsed(milliseconds(0.001, 3_600_000)).default(100) },
   short: { ...COMMON, bytes: WORD.optional() },
   damage: { ...COMMON, bits: parsed(wholeNumber(1, 1024)).optional() },
+  unplug: SINGLE_HIT,
 };

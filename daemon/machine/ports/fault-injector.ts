@@ -4,7 +4,7 @@
  */
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { mersenne } from 'pure-rand/generator/mersenne';
-import { CYCLES_PER_MS } from '../../../chip/clock.js';
+import { type Alarm, type Clock, CYCLES_PER_MS } from '../../../chip/clock.js';
 import { Signal } from '../../../common/signal.js';
 import { concatenate, isIn, received, type Result, Status, type Transfer } from '../../../descriptors/transfer.js';
 import { UserError } from '../../../common/errors.js';
@@ -30,12 +30,27 @@ interface Armed<Fault = TransferFault> {
 export class FaultInjector {
   /** A fault has been added or removed. */
   readonly changed = new Signal();
-  /** A fault has spoilt its count of transfers, and is over. */
+  /** A fault has spoilt its count of transfers, and is over. If it is an unplug, the listener must empty the port. */
   readonly finished = new Signal<TransferFault>();
   /** How many transfers each kind has spoilt. */
-  readonly spoilt: Record<SpoilingKind, number> = { drop: 0, stall: 0, delay: 0, short: 0, damage: 0 };
+  readonly spoilt: Record<SpoilingKind, number> = { drop: 0, stall: 0, delay: 0, short: 0, damage: 0, unplug: 0 };
   /** The active faults, by `faultKey`. */
   private readonly armed = new Map<string, Armed>();
+  /**
+   * An unplug that has hit a transfer. The device gets no more transfers, but stays until that one has ended, so that
+   * the host has the answers that came before it.
+   */
+  private leaving: { readonly fault: TransferFault; readonly transfer: Transfer } | undefined;
+  /** An alarm defers the unplug, since a pipe cannot be aborted while it delivers an answer. */
+  private readonly departure: Alarm;
+
+  constructor(clock: Clock) {
+    this.departure = clock.alarm(() => {
+      const { fault } = this.leaving!;
+      this.finished.emit(fault);
+      this.leaving = undefined;
+    });
+  }
 
   /** Throws if the fault could have no effect, or if the port has too many. */
   inject(fault: TransferFault): void {
@@ -63,17 +78,22 @@ export class FaultInjector {
    */
   mustBeFirst(transfer: Transfer): boolean {
     if (this.armed.size === 0 || !isIn(transfer) || transfer.setup || transfer.packets) return false;
-    return [...this.armed.values()].some(
-      ({ fault }) =>
-        refuses(fault) &&
-        (fault.endpoint ?? fault.after ?? fault.count) !== undefined &&
-        matchesFilter(fault, transfer),
-    );
+    return [...this.armed.values()].some(({ fault }) => {
+      const isAimed = refuses(fault) && (fault.endpoint ?? fault.after ?? fault.count) !== undefined;
+      return (isAimed || fault.kind === 'unplug') && matchesFilter(fault, transfer);
+    });
   }
 
   /** Returns the transfer that the device is to get, or the status with which it fails without reaching the device. */
   outbound(transfer: Transfer): Transfer | number {
+    if (this.leaving) return Status.NoAnswer;
     if (this.armed.size === 0) return transfer;
+    const unplug = this.findHit(['unplug'], transfer);
+    if (unplug) {
+      this.armed.delete(faultKey(unplug.fault));
+      this.leaving = { fault: unplug.fault, transfer };
+      return Status.NoAnswer;
+    }
     const refusal = this.findHit(['drop', 'stall'], transfer);
     if (refusal) return refusal.fault.kind === 'drop' ? Status.NoAnswer : Status.Stall;
     const damage = transfer.data?.length ? this.findHit(['damage'], transfer) : undefined;
@@ -88,6 +108,11 @@ export class FaultInjector {
     const result = short ? cut(transfer, answer, short.fault.bytes ?? Math.floor(short.random() * longest)) : answer;
     const damage = result.data.length > 0 && this.findHit(['damage'], transfer);
     return damage ? { ...result, data: flipped(result.data, damage) } : result;
+  }
+
+  /** To be called when the host has the result of a transfer. */
+  ended(transfer: Transfer): void {
+    if (transfer === this.leaving?.transfer) this.departure.after(0);
   }
 
   /** How long the answer to a transfer is to be delayed. */

@@ -21,7 +21,7 @@ import { Sequencer } from './sequencer.js';
 import { SpoiltEndpoint } from './spoilt-endpoint.js';
 
 export class Repeater implements Device {
-  readonly injector = new FaultInjector();
+  readonly injector: FaultInjector;
   private peripheral: Peripheral | undefined;
   private open = false;
   private endpoints = new Endpoints();
@@ -38,6 +38,7 @@ export class Repeater implements Device {
     private readonly chip: Chip,
     private readonly scheduler: Scheduler,
   ) {
+    this.injector = new FaultInjector(chip.clock);
     this.sequencers = { toDevice: new Sequencer(scheduler), toHost: new Sequencer(scheduler) };
     this.giveUp = chip.clock.alarm(() => [...this.unanswered].forEach((end) => end(Status.NoAnswer)));
     scheduler.bus.changed.listen(() => this.pipes.forEach((pipe) => pipe.wake()));
@@ -90,6 +91,7 @@ export class Repeater implements Device {
     const pipe = this.pipes.get(pipeOf(transfer)) ?? this.addPipe(pipeOf(transfer), peripheral);
     return pipe.submit(transfer, shape, (result) => {
       endpoints.observe(transfer, result);
+      this.injector.ended(transfer);
       end(result);
     });
   }

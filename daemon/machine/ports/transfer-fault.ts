@@ -2,7 +2,7 @@
 import { DIRECTION_IN, Kind, KIND_MASK, Request } from '../../../descriptors/setup.js';
 import { pipeOf, type Transfer } from '../../../descriptors/transfer.js';
 
-export const SPOILING_KINDS = ['drop', 'stall', 'delay', 'short', 'damage'] as const;
+export const SPOILING_KINDS = ['drop', 'stall', 'delay', 'short', 'damage', 'unplug'] as const;
 export type SpoilingKind = (typeof SPOILING_KINDS)[number];
 
 /** A transfer must match every field that is given. */
@@ -35,7 +35,9 @@ type Effect =
   /** Truncates an answer to `bytes`, or to a random length if that is absent. */
   | { readonly kind: 'short'; readonly bytes?: number }
   /** Flips `bits` bits, 1 by default. */
-  | { readonly kind: 'damage'; readonly bits?: number };
+  | { readonly kind: 'damage'; readonly bits?: number }
+  /** Drops one transfer, and then takes the device off its port. */
+  | { readonly kind: 'unplug'; readonly count?: undefined };
 
 /** Plain data, so that it can cross between threads and be stored as JSON. */
 export type TransferFault = Effect & TransferFilter & FaultSchedule;
@@ -44,7 +46,7 @@ export function isTransferFault(fault: { readonly kind: string }): fault is Tran
   return SPOILING_KINDS.includes(fault.kind as SpoilingKind);
 }
 
-/** Whether the fault keeps a transfer from reaching the device. */
+/** Whether the fault fails a transfer in place of the device, which stays on its port. */
 export function refuses({ kind }: TransferFault): boolean {
   return kind === 'drop' || kind === 'stall';
 }

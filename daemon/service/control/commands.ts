@@ -50,6 +50,7 @@ export const FAULT = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('delay'), ...FAULT_FIELDS.delay }),
   z.strictObject({ kind: z.literal('short'), ...FAULT_FIELDS.short }),
   z.strictObject({ kind: z.literal('damage'), ...FAULT_FIELDS.damage }),
+  z.strictObject({ kind: z.literal('unplug'), ...FAULT_FIELDS.unplug }),
   z.strictObject({ kind: z.literal('pin'), pin: parsed(words.parsePin), level: parsed(words.parseHold) }),
   z.strictObject({ kind: z.literal(['suspend', 'resume', 'clear']) }),
 ]);

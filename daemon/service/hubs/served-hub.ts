@@ -127,7 +127,8 @@ export class ServedHub {
     if (event.type === 'diagnostic') {
       this.diagnostics.add(event.diagnostic, this.firmware, event.unsent);
     } else if (event.type === 'notice') {
-      const { level, text, suggestsAttach } = event.notice;
+      const { level, text, suggestsAttach, finishedFault } = event.notice;
+      if (finishedFault?.kind === 'unplug') this.backends.plug(finishedFault.port, undefined);
       this.log[level](suggestsAttach ? `${text}; on the host, run: ${this.attachCommand()}` : text);
     } else if (event.type === 'enumerated') {
       if ('identity' in event.outcome) this.identity = event.outcome.identity;

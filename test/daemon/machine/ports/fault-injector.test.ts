@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { Clock } from '../../../../chip/clock.js';
 import { FaultInjector } from '../../../../daemon/machine/ports/fault-injector.js';
 import { SpoiltEndpoint } from '../../../../daemon/machine/ports/spoilt-endpoint.js';
+import { getPortStatus } from '../../../../descriptors/hub.js';
 import { getDescriptor, request, setConfiguration } from '../../../../descriptors/setup.js';
 import { received, submit } from '../../../../descriptors/transfer.js';
 import { hubWith, manualDevice, pattern, sourceSink } from '../../../support/devices.js';
@@ -134,7 +135,8 @@ describe("faults on a port's transfers", () => {
       { maxLength: 60, size: 'max' },
     );
     const holds = (all) => {
-      const [clock, injector, device] = [new Clock(), new FaultInjector(), manualDevice()];
+      const clock = new Clock();
+      const [injector, device] = [new FaultInjector(clock), manualDevice()];
       const [asked, unlinks, ends, got] = [[], [], [], []];
       const slow = {
         submit: (...given) =>
@@ -173,5 +175,41 @@ describe("faults on a port's transfers", () => {
       expect(next - got.length).to.be.at.most(unlinks.filter(({ used }) => used).length);
     };
     fc.assert(fc.property(steps, holds), { seed: 14, numRuns: 200 * Number(process.env.FUZZ ?? 1) });
+  });
+});
+
+describe('an unplug that is aimed at traffic', () => {
+  const isConnected = (bench) => Boolean(bench.control(getPortStatus(1)).data[0] & 1);
+
+  for (const transfer of [
+    { endpoint: 0x01, data: pattern(512) },
+    { endpoint: 0x81, length: 512 },
+  ]) {
+    it(`lets just so many queued transfers of endpoint ${transfer.endpoint} through, and then empties the port`, () => {
+      let handled = 0;
+      const count = (answer) => {
+        handled++;
+        return answer;
+      };
+      const bench = hubWith(sourceSink({ onIn: (_, length) => count(pattern(length)), onOut: () => count() }));
+      bench.inject({ kind: 'unplug', port: 1, endpoint: transfer.endpoint, after: 3 });
+      expect([bench.control(getDescriptor(1, 0, 18), { port: 1 }).status, isConnected(bench)]).to.eql([0, true]);
+      const queued = Array.from({ length: 6 }, () => bench.submit(transfer, { port: 1 }));
+      bench.advance(20);
+      expect(queued.map(({ result }) => result.status)).to.eql([0, 0, 0, EPROTO, EPROTO, EPROTO]);
+      expect([handled, isConnected(bench)]).to.eql([3, false]);
+      expect(() => bench.act(1, 'any')).to.throw('there is no script on port 1');
+      bench.plug(1, 'loopback');
+      bench.advance(20);
+      expect(isConnected(bench)).to.equal(true);
+    });
+  }
+
+  it('takes no count, and can be withdrawn', () => {
+    const bench = hubWith(sourceSink());
+    expect(() => bench.inject({ kind: 'unplug', port: 1, count: 2 })).to.throw(TypeError, 'count');
+    bench.inject({ kind: 'unplug', port: 1 });
+    bench.inject({ kind: 'unplug', port: 1, rate: 0 });
+    expect(bench.transfer(READ, { port: 1 }).status).to.equal(0);
   });
 });

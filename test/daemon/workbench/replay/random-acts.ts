@@ -62,6 +62,7 @@ function actsOn(rig) {
     // From here on, each is rare, since it ends much of the above.
     reset: (port) => send(0, controlTransfer(setPortFeature(port, PortFeature.PORT_RESET))),
     replug: (port, n) => (n % 2 ? rig.plug(port, chatty()) : exported.plug(port, undefined)),
+    aimedUnplug: (port, n) => exported.inject({ kind: 'unplug', port, after: n % 4 }),
     fault: (port, n) => exported.inject(n % 2 ? { kind: 'babble', port } : { kind: 'over-current', port, on: true }),
     halt: () => (
       order({ order: 'breakpoints', breakpoints: [{ id: 1, on: 'diagnostic', words: '' }] }),
@@ -78,7 +79,7 @@ function actsOn(rig) {
 export const WEIGHTS = {
   read: 24, write: 24, stream: 6, poll: 12, ask: 24, unlink: 20, spoil: 6, clear: 3, go: 18,
   pause: 10, step: 10, set: 10, poke: 10, send: 4, halt: 3,
-  reset: 1, replug: 1, fault: 1, reattach: 1, restart: 1,
+  reset: 1, replug: 1, aimedUnplug: 2, fault: 1, reattach: 1, restart: 1,
 };
 
 /** Each step waits so many cycles, or for the next alarm, or not at all, and then acts. At the end the chip runs free. */
