@@ -1,8 +1,9 @@
-/** Parses and formats sources. A source says where a port's device comes from: an exporter, a script or loopback. */
+/** Parses and formats sources. A source says where a port's device comes from: an exporter, a script or m8hub. */
 import type { Address } from '../../usbip/client.js';
 import { BUSID_BYTES } from '../../usbip/record.js';
 import { UserError } from '../../common/errors.js';
 import { formatAddress, parseAddress } from './address.js';
+import { type BuiltinSource, findBuiltinSource, formatBuiltinSource } from './builtin-source.js';
 import { parsePath } from './path.js';
 import { fold, refuse, shown, textOf } from './words.js';
 
@@ -28,9 +29,24 @@ export interface ObjectSource {
   readonly script: object;
 }
 
-export type Source = { readonly kind: 'loopback' } | ScriptSource | ObjectSource | RemoteSource;
+export type Source = ({ readonly kind: 'loopback' } | BuiltinSource | ScriptSource | ObjectSource | RemoteSource) & {
+  /** Set if it was chosen by the name under which it is declared. */
+  readonly name?: string;
+};
 
-const FORMS = 'usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like, or loopback';
+/** The name of a device that `--device` or the configuration declares, in place of a source. */
+export interface DeviceName {
+  readonly kind: 'name';
+  readonly name: string;
+}
+
+export type DeclaredDevices = ReadonlyMap<string, Source>;
+
+const FORMS =
+  'keyboard, mouse, loopback, disk:16M, or usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like';
+const CONFIGURED_FORMS = 'disk:FILE, serial:tcp://HOST:PORT, serial:exec:COMMAND, clone:FILE or script:FILE';
+const EMPTY_PORT = ['', 'none', 'empty'];
+const NAME_FORM = /^[a-z][\w.-]{0,39}$/i;
 const FULL_SPEED = 'speed=full';
 const URL_FORM = /^(?:usbip|tcp):\/\/([^/]+)\/+([!-.0-~]+)$/i;
 /** A source without a scheme. It must end in a bus id or a pattern, which distinguishes it from a file path. */
@@ -42,20 +58,25 @@ function scriptOf(value: unknown): string | undefined {
   return /^\s*script:(.*)$/is.exec(value)?.[1];
 }
 
-/** Refuses a script, because a script runs code, and only the user who starts the daemon may choose that. */
-export function parseSource(value: unknown): Source {
-  if (scriptOf(value) === undefined) return parsePlainSource(value, FORMS);
-  throw new UserError('a script is code, so only --port and the configuration file may name one');
+/** Whether the text is an exporter's address with no scheme. An exporter may be named "disk", as in `disk:3-1`. */
+function isBareExporter(text: string): boolean {
+  const authority = BARE_FORM.exec(textOf(text).replace(/\/*(\?.*)?$/s, ''))?.[1];
+  return authority !== undefined && /^[^:]*(:\d*)?$/.test(authority);
 }
 
-function parsePlainSource(value: unknown, forms: string): Source {
-  if (typeof value !== 'string') refuse(value, forms);
+function parseAnySource(value: unknown): Source | DeviceName {
+  if (typeof value !== 'string') refuse(value, `${FORMS}, or ${CONFIGURED_FORMS}`);
+  const script = scriptOf(value);
+  if (script !== undefined) return { kind: 'script', path: parsePath(script) };
+  const builtin = isBareExporter(value) ? undefined : findBuiltinSource(value);
+  if (builtin) return builtin;
   const [, address, option] = /^([^?]*)(?:\?(.*))?$/s.exec(textOf(value))!;
   const text = address.replace(/(?<!\/)\/+$/, '');
   if (option === undefined && fold(text.replace(/:$/, '')) === 'loopback') return { kind: 'loopback' };
+  if (NAME_FORM.test(textOf(value))) return { kind: 'name', name: textOf(value) };
   const [, authority, ...ids] = URL_FORM.exec(text) ?? BARE_FORM.exec(text) ?? [];
   const busid = ids.find(Boolean);
-  if (!busid) throw new UserError(`${shown(value)} is not a device; write ${forms}`);
+  if (!busid) throw notADevice(value);
   if (busid.length >= BUSID_BYTES) throw new UserError(`${shown(value)} has a bus id of over ${BUSID_BYTES - 1} bytes`);
   const source: RemoteSource = { kind: 'usbip', address: parseAddress(authority), busid };
   if (option === undefined) return source;
@@ -65,18 +86,64 @@ function parsePlainSource(value: unknown, forms: string): Source {
   );
 }
 
-/** Parses a source from a flag or the configuration file. It may be a script, or "none" for an empty port. */
-export function parseConfiguredSource(value: unknown): Source | undefined {
-  if (value === false || (typeof value === 'string' && ['', 'none', 'empty'].includes(fold(value)))) return undefined;
-  const script = scriptOf(value);
-  return script === undefined
-    ? parsePlainSource(value, `${FORMS}, or script:FILE`)
-    : { kind: 'script', path: parsePath(script) };
+function notADevice(value: unknown, declared = ''): UserError {
+  return new UserError(
+    `${shown(value)} is not a device; ${declared}write ${FORMS}; in a flag or the configuration also ${CONFIGURED_FORMS}`,
+  );
+}
+
+/** Parses a source from a control request. Only the user who starts the daemon may choose code, a file or a bridge. */
+export function parseSource(value: unknown): Source | DeviceName {
+  const cure = 'only --port and the configuration file may name one; declare it with --device, and plug it by name';
+  if (scriptOf(value) !== undefined) throw new UserError(`a script is code, so ${cure}`);
+  const source = parseAnySource(value);
+  if (source.kind === 'serial') throw new UserError(`a serial port reaches a command or an address, so ${cure}`);
+  if ('path' in source) throw new UserError(`this ${source.kind} is a file, so ${cure}`);
+  return source;
+}
+
+/** Parses a port's value in a flag or the configuration file. It may be any source, or "none" for an empty port. */
+export function parseConfiguredSource(value: unknown): Source | DeviceName | undefined {
+  if (value === false || (typeof value === 'string' && EMPTY_PORT.includes(fold(value)))) return undefined;
+  return parseAnySource(value);
+}
+
+/** Parses the source that a name is declared for. */
+export function parseDeclaredSource(value: unknown): Source {
+  const source = parseAnySource(value);
+  if (source.kind === 'name') throw notADevice(value);
+  return source;
+}
+
+export function parseDeviceName(value: unknown): string {
+  const name = textOf(value);
+  if (!NAME_FORM.test(name)) refuse(value, 'a name of up to 40 letters, digits, dots and dashes, with a letter first');
+  if (parseConfiguredSource(name)?.kind === 'name') return name;
+  throw new UserError(`${shown(name)} has a meaning already; choose another name`);
+}
+
+export function lookUpDevice({ name }: DeviceName, devices: DeclaredDevices): Source {
+  const source = devices.get(name);
+  if (source) return { ...source, name };
+  const names = [...devices.keys()].join(', ');
+  throw notADevice(name, names && `the declared ones are ${names}; or `);
+}
+
+export function isBuiltin(source: Source): source is BuiltinSource {
+  return !['loopback', 'script', 'object', 'usbip'].includes(source.kind);
 }
 
 export function formatSource(source: Source): string {
-  if (source.kind === 'script') return `script:${source.path}${source.query ? `?${source.query}` : ''}`;
-  if (source.kind === 'object') return 'script';
-  if (source.kind === 'loopback') return 'loopback';
-  return `usbip://${formatAddress(source.address)}/${source.busid}${source.speed ? `?${FULL_SPEED}` : ''}`;
+  switch (source.kind) {
+    case 'script':
+      return `script:${source.path}${source.query ? `?${source.query}` : ''}`;
+    case 'object':
+      return 'script';
+    case 'loopback':
+      return 'loopback';
+    case 'usbip':
+      return `usbip://${formatAddress(source.address)}/${source.busid}${source.speed ? `?${FULL_SPEED}` : ''}`;
+    default:
+      return formatBuiltinSource(source);
+  }
 }

@@ -119,7 +119,9 @@ export function ctlCommand(): Command {
     );
   ctl
     .command('plug <port> [device]')
-    .description('plug in usbip://HOST[:PORT]/BUSID or loopback (default: what the port had last)')
+    .description(
+      'plug in keyboard, mouse, loopback, disk:16M, usbip://HOST[:PORT]/BUSID or a declared name (default: what the port had last)',
+    )
     .action(async (word: string, device: string | undefined) => {
       const port = named('port', parsePort, word);
       await send({ command: 'plug', port, device });

@@ -37,7 +37,13 @@ export function withDaemonOptions(command: Command): Command {
     .addOption(ramSeedOption())
     .option(
       '--port <n=device>',
-      'plug usbip://HOST[:PORT]/BUSID, loopback or script:FILE into a port; may be repeated',
+      'plug a device into a port: keyboard, mouse, loopback, disk:16M, disk:FILE, serial:tcp://HOST:PORT, ' +
+        'serial:exec:COMMAND, clone:FILE, script:FILE, usbip://HOST[:PORT]/BUSID or a declared name; may be repeated',
+      collect,
+    )
+    .option(
+      '--device <name=device>',
+      'declare a device, for --port and m8hub ctl plug to name; may be repeated',
       collect,
     )
     .option(

@@ -2,14 +2,17 @@
 import { UserError } from '../../../common/errors.js';
 import { quoteAscii } from '../../../common/text.js';
 import { DIRECTION_IN } from '../../../descriptors/setup.js';
-import { verify } from '../../base/shapes.js';
+import { parsed, verify } from '../../base/shapes.js';
+import { milliseconds } from '../../base/words.js';
 import { type DeviceControls, isPromise, type Script } from '../devices/script.js';
 import { ScriptedDevice } from '../devices/scripted.js';
 import { DATA, ENDPOINT } from './arguments.js';
-import { checkScript } from './script.js';
+import { checkScript, FUNCTION } from './script.js';
 
 const DATA_ENDPOINT = ENDPOINT.refine((address) => address & ~DIRECTION_IN, { error: 'another endpoint than 0' });
 const IN_ENDPOINT = DATA_ENDPOINT.refine((address) => address & DIRECTION_IN, { error: 'an IN endpoint, as 0x81' });
+/** Node's timers take no longer delay. */
+const DELAY = parsed(milliseconds(0, 2 ** 31 - 1));
 
 /** Where a script's device is plugged in. */
 export interface ScriptPort {
@@ -17,6 +20,8 @@ export interface ScriptPort {
   replace(device: ScriptedDevice | undefined): void;
   /** The device signals remote wake-up. */
   wake(): void;
+  /** Calls back after this long in the port's own time. Returns a function that cancels the call. */
+  after(ms: number, callback: () => void): () => void;
   /** One of the script's functions has thrown, or its promise has rejected. */
   failed(error: unknown): void;
   warn(message: string): void;
@@ -27,6 +32,8 @@ export class RunningScript {
   device: ScriptedDevice | undefined;
   private script: Script;
   private stopped = false;
+  /** Each cancels a timer of the script. */
+  private readonly timers = new Set<() => void>();
 
   /** Throws a TypeError if the script is not valid. Nothing of it is called before `start`. */
   constructor(
@@ -46,7 +53,7 @@ export class RunningScript {
     this.stopped = true;
     this.device?.leave();
     this.device = undefined;
-    this.call(() => this.script.onStop?.());
+    this.end();
   }
 
   /** Calls one of the script's actions. What that throws goes to the caller, and the script runs on. */
@@ -65,6 +72,11 @@ export class RunningScript {
     },
     stall: (endpoint) => this.device?.stall(verify('endpoint', DATA_ENDPOINT, endpoint)),
     discard: (endpoint) => this.device?.discard(verify('endpoint', IN_ENDPOINT, endpoint)),
+    retry: () => this.device?.retry(),
+    after: (ms, callback) => {
+      verify('callback', FUNCTION, callback);
+      return this.after(verify('ms', DELAY, ms), callback);
+    },
     wake: () => {
       const mayWake = this.device?.mayWake ?? false;
       if (mayWake) this.port.wake();
@@ -86,8 +98,26 @@ export class RunningScript {
     this.port.replace(this.device);
   }
 
-  private become(script: Script): void {
+  private after(ms: number, callback: () => unknown): () => void {
+    if (this.stopped) return () => {};
+    const cancel = this.port.after(ms, () => {
+      this.timers.delete(cancel);
+      this.call(callback);
+    });
+    this.timers.add(cancel);
+    return () => {
+      if (this.timers.delete(cancel)) cancel();
+    };
+  }
+
+  private end(): void {
     this.call(() => this.script.onStop?.());
+    for (const cancel of this.timers) cancel();
+    this.timers.clear();
+  }
+
+  private become(script: Script): void {
+    this.end();
     this.script = script;
     if (!this.stopped) this.start();
   }

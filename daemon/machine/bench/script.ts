@@ -30,7 +30,7 @@ function intervalsOf(type: TransferType, speed: Speed): z.ZodType<number> {
   return upTo(type === 'isochronous' || speed === 'high' ? 16 : 255);
 }
 
-const FUNCTION = z.custom((value) => typeof value === 'function', { error: 'a function' });
+export const FUNCTION = z.custom((value) => typeof value === 'function', { error: 'a function' });
 const CALLBACK = FUNCTION.optional();
 const STRING = TEXT.max(MAX_STRING_LENGTH, { error: `at most ${MAX_STRING_LENGTH} characters` });
 const REPLY = DATA.nullish();
@@ -175,6 +175,8 @@ function meansRefusal(value: unknown): boolean {
 export function checkScript(script: Script, warn: (message: string) => void): Script {
   const checked = isTable(script) && 'descriptors' in script ? checkRaw(script) : checkOutlined(script);
   const replyOf = (name: string) => (value: unknown) => verify(`what script.${name} returned`, REPLY, value);
+  const readOf = (value: unknown): z.infer<typeof REPLY> | 'wait' =>
+    value === 'wait' ? value : replyOf('onIn')(value);
   let hasWarned = false;
   function takenOf(value: unknown): boolean {
     if (value === undefined || typeof value === 'boolean') return value !== false;
@@ -189,7 +191,7 @@ export function checkScript(script: Script, warn: (message: string) => void): Sc
     ...checked,
     actions: script.actions,
     onRequest: (setup, data) => whenResolved(script.onRequest?.(setup, data), replyOf('onRequest')),
-    onIn: script.onIn && ((endpoint, length) => whenResolved(script.onIn!(endpoint, length), replyOf('onIn'))),
+    onIn: script.onIn && ((endpoint, length) => whenResolved(script.onIn!(endpoint, length), readOf)),
     onOut: (endpoint, data) => whenResolved(script.onOut?.(endpoint, data), takenOf),
     onStart: (device) => script.onStart?.(device),
     onStop: () => script.onStop?.(),

@@ -1,4 +1,5 @@
 /** A port of the bench with a script on it. The script's NAKs are asked about again in each frame. */
+import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Script } from '../devices/script.js';
 import type { ScriptedDevice } from '../devices/scripted.js';
 import type { Machine } from '../machine.js';
@@ -39,6 +40,13 @@ export class ScriptedPort implements ScriptPort {
 
   wake(): void {
     this.port.signalResume();
+  }
+
+  after(ms: number, callback: () => void): Cancel {
+    const { clock } = this.machine.chip;
+    const alarm = clock.alarm(callback);
+    alarm.at(clock.now + Math.max(1, Math.round(ms * CYCLES_PER_MS)));
+    return () => alarm.cancel();
   }
 
   /** The error goes to the test that is running the bench. */

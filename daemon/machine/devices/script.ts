@@ -19,8 +19,11 @@ export interface ScriptBehaviour {
 
   /** Gets each request that the descriptors do not answer. Return the answer, empty for an OUT, or nothing to stall. */
   onRequest?(setup: Setup, data: Uint8Array): Awaitable<Bytes | null | undefined | void>;
-  /** Return what to send, or nothing to NAK. An isochronous endpoint is asked packet by packet, and takes no promise. */
-  onIn?(endpoint: number, length: number): Awaitable<Bytes | null | undefined | void>;
+  /**
+   * Return what to send, nothing to NAK until the next frame, or 'wait' to NAK until `device.retry`. An isochronous
+   * endpoint is asked packet by packet, and takes no promise.
+   */
+  onIn?(endpoint: number, length: number): Awaitable<Bytes | 'wait' | null | undefined | void>;
   /** Return false to NAK. The host waits for a promise. */
   onOut?(endpoint: number, data: Uint8Array): Awaitable<boolean | void>;
 
@@ -54,6 +57,10 @@ export interface DeviceControls {
   stall(endpoint: number): void;
   /** Drops what was pushed on an endpoint and is not read yet. A reset or a change of setting does that too. */
   discard(endpoint: number): void;
+  /** Calls `onIn` and `onOut` again at once, for the transfers that they have NAKed. */
+  retry(): void;
+  /** Calls back after this long, which on the bench is emulated time. Returns a function that cancels the call. */
+  after(ms: number, callback: () => unknown): () => void;
   /** Signals remote wake-up, if the device is suspended and the host has enabled that. Returns whether it did. */
   wake(): boolean;
   /** Leaves the bus, after the answer to the request that is being handled. */

@@ -35,6 +35,8 @@ const NO_RESULT = Symbol('no result');
 interface Job {
   readonly transfer: Transfer;
   readonly done: Done;
+  /** `onIn` has answered 'wait', so the job needs no retry in each frame. */
+  waits?: boolean;
 }
 
 interface Endpoint {
@@ -166,7 +168,8 @@ export class ScriptedDevice implements Peripheral {
 
   /** A read that only waits for a push has not been NAKed by any function. */
   private get hasNaked(): boolean {
-    const isAsked = ({ transfer }: Job): boolean => !isIn(transfer) || this.script.onIn !== undefined;
+    const isAsked = ({ transfer, waits }: Job): boolean =>
+      !isIn(transfer) || (this.script.onIn !== undefined && !waits);
     return [...this.endpoints.values()].some(({ jobs, promise }) => jobs.length > 0 && !promise && isAsked(jobs[0]));
   }
 
@@ -212,8 +215,9 @@ export class ScriptedDevice implements Peripheral {
     const { transfer } = job;
     const { endpoint: address, length } = transfer;
     const reply = endpoint.pushed.take(length) ?? this.ask(endpoint, job, () => this.script.onIn?.(address, length));
+    job.waits = reply === 'wait';
     // The function may have pushed its answer.
-    const data = reply && reply !== NO_RESULT ? bytesOf(reply) : endpoint.pushed.take(length);
+    const data = reply && typeof reply === 'object' ? bytesOf(reply) : endpoint.pushed.take(length);
     return data && received(transfer, data);
   }
 
@@ -250,7 +254,7 @@ export class ScriptedDevice implements Peripheral {
       if (!isPromise(value)) return value;
       throw new TypeError('script.onIn returned a promise, which an isochronous endpoint cannot wait for; use push');
     });
-    return reply && reply !== NO_RESULT ? bytesOf(reply).subarray(0, length) : NO_DATA;
+    return reply && typeof reply === 'object' ? bytesOf(reply).subarray(0, length) : NO_DATA;
   }
 
   /** A read's promise is left for the next read, so that its data is not lost. A new request supersedes the old. */

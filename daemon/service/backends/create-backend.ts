@@ -3,6 +3,7 @@ import type { Log } from '../../../common/log.js';
 import type { Source } from '../../base/source.js';
 import { loopback } from '../../machine/devices/loopback.js';
 import type { Script } from '../../machine/devices/script.js';
+import { builtinScript } from '../devices/builtin.js';
 import { runLocally } from './local-script.js';
 import { type BackendOwner, PortBackend } from './port-backend.js';
 import { RemoteBackend } from './remote-backend.js';
@@ -25,5 +26,7 @@ export function createBackend(source: Source, log: Log, port: BackendOwner, last
       return new ScriptBackend(source, log, port, (owner) => runLocally(source.script as Script, owner));
     case 'loopback':
       return new LoopbackBackend(source, log, port);
+    default:
+      return new ScriptBackend(source, log, port, (owner) => runLocally(builtinScript(source, port.busid), owner));
   }
 }

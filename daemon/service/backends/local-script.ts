@@ -12,7 +12,7 @@ export interface ScriptDevice extends Peripheral {
   readonly descriptor: Uint8Array;
 }
 
-export interface ScriptOwner extends Omit<ScriptPort, 'replace'> {
+export interface ScriptOwner extends Omit<ScriptPort, 'replace' | 'after'> {
   /** This device is to be on the port, or none, once the host has the answers of the one before it. */
   replace(device: ScriptDevice | undefined): void;
 }
@@ -35,6 +35,10 @@ export function runLocally(script: Script, owner: ScriptOwner): ScriptRunner {
   }
   const running = new RunningScript(script, {
     ...owner,
+    after(ms, callback) {
+      const timer = setTimeout(callback, ms);
+      return () => clearTimeout(timer);
+    },
     replace(device) {
       device?.retryNeeded.listen(retrySoon);
       owner.replace(device);

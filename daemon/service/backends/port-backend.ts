@@ -8,6 +8,8 @@ import { HighSpeedDevice } from '../full-speed/high-speed-device.js';
 
 /** The port that a backend serves. */
 export interface BackendOwner {
+  /** The bus id of the port's lane, such as `1-1.2`. */
+  readonly busid: string;
   /** The backend's `peripheral` has changed. Never called before its constructor returns, or after its `stop`. */
   changed(): void;
   /** Resolves once the host has every answer that the device gave. A device that leaves stays plugged in until then. */

@@ -1,7 +1,8 @@
 /** The backends of a hub's ports. Each one's device is offered to the machine's thread under a number on the bridge. */
+import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../../common/log.js';
 import { about } from '../../base/log.js';
-import type { Source } from '../../base/source.js';
+import type { DeclaredDevices, DeviceName, Source } from '../../base/source.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 import { createBackend } from './create-backend.js';
 import type { BackendOwner, PortBackend } from './port-backend.js';
@@ -14,6 +15,7 @@ export class PortBackends {
   private lastNumber = 0;
 
   constructor(
+    private readonly busid: string,
     private readonly supervisor: Supervisor,
     private readonly log: Log,
   ) {
@@ -27,6 +29,7 @@ export class PortBackends {
     if (source) {
       const log = about(`port ${port}`, this.log);
       const owner: BackendOwner = {
+        busid: `${this.busid}.${port}`,
         changed: () => this.offer(port),
         // The call fails if the machine stops, and then there is no host to wait for.
         answersDelivered: () => this.supervisor.handle.call('answersDelivered', port).catch(() => {}),
@@ -40,8 +43,21 @@ export class PortBackends {
     this.offer(port);
   }
 
-  lastSource(port: number): Source | undefined {
-    return this.lastBackends.get(port)?.source;
+  /** Follows a reload: a device that was plugged by name is replaced or unplugged if its declaration has changed. */
+  redeclare(devices: DeclaredDevices): void {
+    for (const [port, { source }] of [...this.byPort]) {
+      const { name, ...before } = source;
+      if (name === undefined) continue;
+      const declared = devices.get(name);
+      if (!declared) this.log.info(`port ${port}: unplugged, since ${name} is no longer declared`);
+      if (!isDeepStrictEqual(declared, before)) this.plug(port, declared && { ...declared, name });
+    }
+  }
+
+  /** What the port had last. For a declared device that is its name, whose meaning a reload may have changed. */
+  lastSource(port: number): Source | DeviceName | undefined {
+    const source = this.lastBackends.get(port)?.source;
+    return source?.name === undefined ? source : { kind: 'name', name: source.name };
   }
 
   stop(): void {

@@ -7,7 +7,7 @@ import { parseLogFormat, parseLogLevel } from '../../base/log.js';
 import { parsePath, parseSocketPath } from '../../base/path.js';
 import { keyed, parsed, perPort, table, through } from '../../base/shapes.js';
 import { parseDefines, parseFolders } from '../../base/source-flags.js';
-import { parseConfiguredSource } from '../../base/source.js';
+import { parseConfiguredSource, parseDeclaredSource, parseDeviceName } from '../../base/source.js';
 import {
   fold,
   isTable,
@@ -84,6 +84,11 @@ const DAEMON = {
   control: parsed(parseSocketPath),
   monitor: parsed(parseMonitorAddress),
   log: through((log) => (typeof log === 'string' ? { level: log } : log), table(LOG, { hint })),
+  devices: keyed(
+    parseDeviceName,
+    () => parsed(parseDeclaredSource),
+    'a table of devices by name, as in devices.stick = "disk:16M"',
+  ),
   hubs: through(
     limitHubCount,
     keyed(parseBusid, () => hub, `a table for each hub, named by its bus id, as in [hubs.${DEFAULT_BUSID}]`),

@@ -1,12 +1,10 @@
 /** Merges the flags with the configuration file, and loads the files that they name. A flag overrides its key. */
-import { accessSync, constants, existsSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { dirname, isAbsolute, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { STANDARD_OUTPUT } from '../../../common/destination.js';
-import { systemCause, UserError } from '../../../common/errors.js';
+import { UserError } from '../../../common/errors.js';
 import { type Firmware, FirmwareError } from '../../../firmware/firmware.js';
 import { builtinFirmware, loadFirmware, type LoadOptions } from '../../../firmware/load.js';
-import { printable } from '../../../common/text.js';
 import type { Address } from '../../../usbip/client.js';
 import { wiringOf } from '../../machine/board/board.js';
 import { loadEeprom } from './eeprom-file.js';
@@ -17,8 +15,9 @@ import type { HubSettings } from '../hubs/served-hub.js';
 import { type LogSettings, parseLogFormat, parseLogLevel } from '../../base/log.js';
 import { parsePath, parseSocketPath } from '../../base/path.js';
 import { type SourceFlags, sourceOptionsOf } from '../../base/source-flags.js';
-import { parseConfiguredSource, type Source } from '../../base/source.js';
-import { named, type Parser, parseDoubts, parsePort, parseSeed, shown } from '../../base/words.js';
+import type { DeclaredDevices, Source } from '../../base/source.js';
+import { named, type Parser, parseDoubts, parseSeed } from '../../base/words.js';
+import { parseDeviceFlags, parsePortFlags, resolveSource } from './devices.js';
 import { readConfig } from './read.js';
 import { parseRingFiles, parseRingSize, ringOf } from './ring.js';
 import type { HubConfig } from './schema.js';
@@ -42,6 +41,7 @@ export interface Flags extends SourceFlags {
   readonly ringSize?: string;
   readonly ringFiles?: string;
   readonly port?: readonly string[];
+  readonly device?: readonly string[];
   readonly keepRemoteWakeup?: boolean;
   readonly validate?: boolean;
 }
@@ -89,7 +89,16 @@ function readSettings(flags: Flags): Omit<ServiceSettings, 'hubs'> & { hubLoader
     if (!loaded.has(key)) loaded.set(key, path === undefined ? builtinFirmware(options) : loadFirmware(path, options));
     return loaded.get(key)!;
   }
+  const devices = parseDeviceFlags(flags.device ?? []);
+  for (const [name, source] of Object.entries(config.devices ?? {})) {
+    if (devices.has(name)) continue;
+    devices.set(
+      name,
+      resolveSource(`${file}: devices.${name}`, source, devices, (path) => relativeTo(file ?? '', path)),
+    );
+  }
   return {
+    ...(devices.size > 0 && { devices }),
     listen: flag('--listen', parseListenAddresses, flags.listen) ?? config.listen ?? [],
     allow: flag('--allow', parseNetworks, flags.allow) ?? config.allow ?? [],
     control:
@@ -103,7 +112,7 @@ function readSettings(flags: Flags): Omit<ServiceSettings, 'hubs'> & { hubLoader
     hubLoaders: hubs.map(
       ([busid, hub], index) =>
         () =>
-          hubSettings(file ?? '', busid, hub, index === 0 ? flags : {}, firmwareAt),
+          hubSettings(file ?? '', busid, hub, index === 0 ? flags : {}, devices, firmwareAt),
     ),
   };
 }
@@ -120,6 +129,7 @@ function hubSettings(
   busid: string,
   hub: HubConfig,
   flags: Flags,
+  devices: DeclaredDevices,
   firmwareAt: (path: string | undefined, options: LoadOptions) => Firmware,
 ): HubSettings {
   const key = `${file}: hubs.${busid}`;
@@ -151,12 +161,12 @@ function hubSettings(
   } = hub.board ?? {};
   const doubts = flag('--doubt', parseDoubts, flags.doubt) ?? hub.board?.doubts;
   const ramSeed = flag('--ram-seed', parseSeed, flags.ramSeed) ?? hub.board?.ram_seed;
-  const ports = parsePorts(flags.port ?? []);
+  const ports = parsePortFlags(flags.port ?? [], devices);
   for (const [port, source] of Object.entries(hub.ports ?? {})) {
     if (ports.has(Number(port))) continue;
     ports.set(
       Number(port),
-      resolveScript(`${key}.ports.${port}`, source, (path) => relativeTo(file, path)),
+      source && resolveSource(`${key}.ports.${port}`, source, devices, (path) => relativeTo(file, path)),
     );
   }
   const record = flag('--record', parsePath, flags.record) ?? (hub.record && relativeTo(file, hub.record));
@@ -182,37 +192,4 @@ function hubSettings(
     keepRemoteWakeup: flags.keepRemoteWakeup ?? hub.keep_remote_wakeup ?? false,
     ports: new Map([...ports].filter((entry): entry is [number, Source] => entry[1] !== undefined)),
   };
-}
-
-/** If the source is a script, makes its path absolute and checks that it is readable, without running it. */
-function resolveScript(name: string, source: Source | undefined, locate = (path: string) => path): Source | undefined {
-  if (source?.kind !== 'script') return source;
-  // A file whose own name has a question mark gets no arguments.
-  const [, file = source.path, query] = (!existsSync(locate(source.path)) && /^(.+?)\?(.*)$/s.exec(source.path)) || [];
-  const path = resolve(locate(file));
-  let cause = 'it is not a regular file';
-  try {
-    accessSync(path, constants.R_OK);
-    if (statSync(path).isFile()) return { kind: 'script', path, ...(query && { query }) };
-  } catch (error) {
-    cause = systemCause(error);
-  }
-  throw new UserError(printable(`${name}: the script ${path} cannot be read: ${cause}`));
-}
-
-/** Each flag is N=DEVICE or N:DEVICE, or several with commas between them. */
-function parsePorts(flags: readonly string[]): Map<number, Source | undefined> {
-  const ports = new Map<number, Source | undefined>();
-  for (const text of flags.flatMap((one) => one.split(/,(?=\s*\d=)/))) {
-    const name = `--port ${shown(text)}`;
-    const [, number, source] = /^(\s*(?:port)?\s*\d+)\s*[=:](.*)$/is.exec(text) ?? [];
-    if (!number) {
-      const hint = /^\d{2,}$/.test(text) ? '; a TCP port is given with --listen' : '';
-      throw new UserError(`${name}: write N=DEVICE, where N is one of the hub's ports, as in 1=loopback${hint}`);
-    }
-    const port = named(name, parsePort, number);
-    if (ports.has(port)) throw new UserError(`${name}: port ${port} has a device already`);
-    ports.set(port, resolveScript('--port', named('--port', parseConfiguredSource, source)));
-  }
-  return ports;
 }

@@ -6,7 +6,7 @@ import { UserError } from '../../../common/errors.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import { checked, parsed, through } from '../../base/shapes.js';
-import { parseSource } from '../../base/source.js';
+import { lookUpDevice, parseSource } from '../../base/source.js';
 import * as words from '../../base/words.js';
 import { FAULT_FIELDS } from '../../machine/ports/fault-fields.js';
 import { FIRMWARE_JSON } from './firmware-json.js';
@@ -102,7 +102,7 @@ export async function execute(unchecked: unknown, { daemon, reload }: Controlled
     case 'plug': {
       const source = request.device ?? served.backends.lastSource(request.port);
       if (!source) throw new UserError(`port ${request.port} has had no device yet; name one`);
-      return served.backends.plug(request.port, source);
+      return served.backends.plug(request.port, source.kind === 'name' ? lookUpDevice(source, daemon.devices) : source);
     }
     case 'unplug':
       served.log.info(`port ${request.port}: unplugged on request`);

@@ -14,6 +14,7 @@ import { DEFAULT_BUSID, formatAddress, USBIP_PORT } from '../../base/address.js'
 import { ServedHub, type HubSettings } from './served-hub.js';
 import { Listeners } from './listen.js';
 import { limited } from '../../base/log.js';
+import type { DeclaredDevices } from '../../base/source.js';
 import { reuseFirmware } from './reuse-firmware.js';
 import { preflight, preflightAll } from './preflight.js';
 
@@ -21,12 +22,15 @@ export interface DaemonSettings {
   readonly listen: readonly Address[];
   readonly allow: readonly Network[];
   readonly hubs: readonly HubSettings[];
+  readonly devices?: DeclaredDevices;
 }
 
 export class Daemon {
   readonly hubs = new Map<string, ServedHub>();
   readonly added = new Signal<ServedHub>();
   readonly listeners: Listeners;
+  /** The devices that a control request may choose by name. */
+  devices: DeclaredDevices = new Map();
   private readonly server: UsbipServer;
   private allows = allowList([]);
   /** Changes run one at a time, in the order in which they were requested. */
@@ -100,12 +104,16 @@ export class Daemon {
   }
 
   /** `identities` holds the preflight result of each hub that needs a new machine, by bus id. */
-  private async switchTo({ listen, allow, hubs }: DaemonSettings, identities: Map<string, Identity>): Promise<void> {
+  private async switchTo(
+    { listen, allow, hubs, devices = new Map() }: DaemonSettings,
+    identities: Map<string, Identity>,
+  ): Promise<void> {
     const listening = (): string => this.listeners.addresses.map(formatAddress).join(' and ');
     const before = listening();
     await this.listeners.move(listen, allow.length > 0);
     // Nothing below fails or awaits, so no connection sees a half-applied change.
     this.allows = allowList(allow);
+    this.devices = devices;
     if (listening() !== before) this.log.info(`listening on ${listening()}`);
     for (const [busid, hub] of this.hubs) {
       const { host } = hub.imports;
@@ -120,6 +128,7 @@ export class Daemon {
       const running = this.hubs.get(busid);
       if (running) {
         running.reconfigure(settings, identities.get(busid));
+        running.backends.redeclare(devices);
         continue;
       }
       const hub = new ServedHub(settings, identities.get(busid)!, this.log, () => this.attachCommand(busid));

@@ -45,7 +45,7 @@ export class ServedHub {
     this.log = about(settings.busid, limited(log));
     this.supervisor = new Supervisor(machineSettingsOf(settings));
     this.imports = new Imports(settings.busid, this.supervisor);
-    this.backends = new PortBackends(this.supervisor, this.log);
+    this.backends = new PortBackends(settings.busid, this.supervisor, this.log);
     this.faults = new StandingFaults(this.supervisor);
     this.outputs = new HubOutputs(settings.busid, this.supervisor, this.log);
     void this.outputs.configure(settings);

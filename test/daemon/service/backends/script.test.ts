@@ -128,7 +128,7 @@ describe('a script on a port', () => {
       execute({ command: 'plug', port: 1, device }, { daemon }).catch(({ message }) => message);
     for (const device of [`script:${path}`, ` SCRIPT:file://${path}`]) {
       expect(await refusal(device)).to.equal(
-        'device: a script is code, so only --port and the configuration file may name one',
+        'device: a script is code, so only --port and the configuration file may name one; declare it with --device, and plug it by name',
       );
     }
     for (const device of [`ｓcript:${path}`, { kind: 'script', path }, [`script:${path}`]]) {
