@@ -27,7 +27,8 @@ export type BuiltinSource =
   | { readonly kind: 'clone'; readonly path: string };
 
 const SECTOR_BYTES = 512;
-const MAX_MEMORY_DISK_BYTES = 2 ** 30;
+/** A disk takes memory only for what is written to it. */
+const MAX_MEMORY_DISK_BYTES = 16 * 2 ** 40;
 const UNITS = ' KMGT';
 
 /** Gives undefined for text that does not begin as a built-in source does. */
@@ -79,7 +80,7 @@ function findSize(text: string): number | undefined {
 }
 
 function formatSize(bytes: number): string {
-  const power = [3, 2, 1].find((one) => bytes % 1024 ** one === 0) ?? 0;
+  const power = [4, 3, 2, 1].find((one) => bytes % 1024 ** one === 0) ?? 0;
   return `${bytes / 1024 ** power}${UNITS[power].trim()}`;
 }
 

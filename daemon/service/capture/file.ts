@@ -1,7 +1,7 @@
 /** An output file that is appended to. If a write fails, the file is truncated to the end of the previous write. */
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
-import { closeLocked } from './lock.js';
+import { closeLocked } from '../../../common/lock.js';
 
 /** Outputs are private, since they may hold keystrokes and disk contents. */
 export const OWNER_ONLY = 0o600;

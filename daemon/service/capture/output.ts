@@ -14,7 +14,7 @@ import {
 } from '../../../common/destination.js';
 import { codeOf, systemCause, UserError } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
-import { closeLocked, isHeldElsewhere, isHeldHere, openLocked, release, TAKEN } from './lock.js';
+import { closeLocked, isHeldElsewhere, isHeldHere, openLocked, release, TAKEN } from '../../../common/lock.js';
 import { lockOf, numberIn, Ring, type RingSettings } from './ring.js';
 
 const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_WRONLY } = fs.constants;

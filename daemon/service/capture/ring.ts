@@ -4,7 +4,7 @@ import { join, parse, type ParsedPath } from 'node:path';
 import { makeFolderFor, startOf } from '../../../common/destination.js';
 import { codeOf } from '../../../common/errors.js';
 import { GrowingFile, OWNER_ONLY } from './file.js';
-import { closeLocked, openLocked } from './lock.js';
+import { closeLocked, openLocked } from '../../../common/lock.js';
 
 const { O_CREAT, O_RDONLY } = fs.constants;
 const DIGITS = 5;

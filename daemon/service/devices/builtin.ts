@@ -2,6 +2,7 @@
 import { UserError } from '../../../common/errors.js';
 import type { BuiltinSource } from '../../base/builtin-source.js';
 import type { Script } from '../../machine/devices/script.js';
+import { disk } from './disk.js';
 import { keyboard } from './keyboard.js';
 import { mouse } from './mouse.js';
 
@@ -18,6 +19,9 @@ export function builtinScript(source: BuiltinSource, busid: string): Script {
   switch (source.kind) {
     case 'keyboard':
       return keyboard({ serialNumber });
+
+    case 'disk':
+      return disk({ ...source, serialNumber });
 
     case 'mouse':
       return mouse({ serialNumber });

@@ -1,8 +1,8 @@
-/** Stops two outputs from sharing a file. The lock is the kernel's, so it is released however the daemon ends. */
+/** Stops two writers from sharing a file. The lock is the kernel's, so it is released however the daemon ends. */
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { identityOf } from '../../../common/destination.js';
-import { UserError } from '../../../common/errors.js';
+import { identityOf } from './destination.js';
+import { UserError } from './errors.js';
 
 const { O_NONBLOCK, O_RDONLY } = fs.constants;
 const TAKEN_STATUS = 1;
