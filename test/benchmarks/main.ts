@@ -3,6 +3,7 @@ import { Argument, program } from 'commander';
 import { backwards } from './backwards.js';
 import { bulk } from './bulk.js';
 import { cpu } from './cpu.js';
+import { disk } from './disk.js';
 import { distance } from './distance.js';
 import { idle } from './idle.js';
 import { latency } from './latency.js';
@@ -19,6 +20,7 @@ const BENCHMARKS = {
   pace,
   idle,
   bulk,
+  disk,
   overlap,
   distance,
   latency,
