@@ -27,9 +27,11 @@ export const KERNELS = { '6.1': 'linux-image-amd64', '6.12': 'linux-image-6.12-a
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const NAMESPACES = ['unshare', '--net', '--pid', '--fork', '--kill-child'];
-/** With none of this machine's own units. */
+/** With none of this machine's own units, and without udev, which would load drivers that the tests do not ask for. */
 const SYSTEMD = `/bin/rm -rf /etc/systemd/system/* /.dockerenv
-ln -s /dev/null /etc/systemd/system/systemd-tmpfiles-setup.service
+for unit in tmpfiles-setup.service udevd.service udevd-control.socket udevd-kernel.socket udev-trigger.service; do
+  ln -s /dev/null /etc/systemd/system/systemd-$unit
+done
 printf '[Service]\\nExecStart=/bin/touch /run/booted\\n' >/etc/systemd/system/booted.service
 exec env -i /lib/systemd/systemd --unit=booted.service --show-status=no --log-target=journal`;
 

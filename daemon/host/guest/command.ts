@@ -7,6 +7,7 @@ import { APPLETS, OWN_FOLDER } from './initramfs.js';
 import type { Guest } from './guest.js';
 import { deviceOf, type Port } from './qemu.js';
 import { quoted } from './shell.js';
+import { UDEV_MARK } from './udev.js';
 
 export interface TerminalSize {
   readonly rows: number;
@@ -27,7 +28,7 @@ export interface GuestCommand {
 
 const STATUS = `${OWN_FOLDER}/status`;
 /**
- * Kills the processes that the command left running, which would hold its output open. BusyBox processes are spared,
+ * Kills the processes that the command left running, which would hold its output open. BusyBox and udev are spared,
  * since they belong to the guest itself.
  */
 const KILL_LEFTOVERS = `
@@ -35,7 +36,8 @@ found=1
 while [ $found ]; do
   found=
   for process in /proc/[0-9]*; do
-    [ -e $process/exe -a ! $process/exe -ef ${APPLETS}/busybox ] && kill -9 \${process#/proc/} && found=1
+    [ -e $process/exe -a ! $process/exe -ef ${APPLETS}/busybox -a ! -e $process/root${UDEV_MARK} ] &&
+      kill -9 \${process#/proc/} && found=1
   done
 done`;
 

@@ -1,4 +1,4 @@
-/** Does for a QEMU guest what udev would: loads the drivers that match each new device. */
+/** Loads the drivers that match each new device of a QEMU guest. udev would be slower, and the machine may lack it. */
 import { createInterface } from 'node:readline';
 import type { Guest } from './guest.js';
 import { askModprobe, type Kernel } from './kernel.js';

@@ -8,6 +8,7 @@ import type { Guest } from './guest.js';
 import { GuestVhci } from './guest-vhci.js';
 import { Hotplug } from './hotplug.js';
 import type { Kernel } from './kernel.js';
+import { startUdev, UDEV_QUEUE } from './udev.js';
 
 /** sysfs is also polled, since a connection whose device has not enumerated ends with no kernel event. */
 const SNAPSHOT_MS = 1000;
@@ -54,6 +55,7 @@ export class UsbHost {
     const { vhci, log, guest } = this;
     const { signal } = this.stopping;
     await this.hotplug.start();
+    await startUdev(guest.shells.drivers, log);
     await guest.shells.quick.run('dmesg -c >/dev/null');
     await vhci.updateSnapshot();
     const timer = setInterval(() => void vhci.updateSnapshot().catch(() => {}), SNAPSHOT_MS).unref();
@@ -117,12 +119,14 @@ export class UsbHost {
   }
 
   /**
-   * Whether no task is running or in uninterruptible sleep. Enumeration and driver probes are always in one of those
-   * states, so this works however slow the guest is.
+   * Whether no task is running or in uninterruptible sleep, and udev has no work. Enumeration and driver probes are
+   * always in one of those states, so this works however slow the guest is.
    */
   private async isIdle(): Promise<boolean> {
-    const { text } = await this.guest.shells.drivers.attempt(`grep -shE '\\) [DR] ' /proc/[0-9]*/stat`);
-    return !/ \((?!(grep|sh)\))/.test(text);
+    const { status, text } = await this.guest.shells.drivers.attempt(
+      `grep -shE '\\) [DR] ' /proc/[0-9]*/stat; [ ! -e ${UDEV_QUEUE} ]`,
+    );
+    return status === 0 && !/ \((?!(grep|sh)\))/.test(text);
   }
 
   private pause(): Promise<void> {
