@@ -1,13 +1,12 @@
 /** Runs the user's command in a QEMU guest, with this process's streams, terminal, folder and environment. */
 import { spawnSync } from 'node:child_process';
 import { fstatSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Readable, type Writable } from 'node:stream';
 import { CONTROL_VARIABLE, formatAddress } from '../../base/address.js';
-import { PACKAGE_ROOT } from '../../base/package.js';
 import { OWN_FOLDER } from './initramfs.js';
 import { resizeTerminal, runCommand } from './command.js';
 import type { Guest } from './guest.js';
+import { M8HUB_SCRIPT } from './m8hub-script.js';
 import { CONTROL } from './network.js';
 import { SYSTEM_FOLDERS } from './programs.js';
 import { quoted } from './shell.js';
@@ -56,9 +55,8 @@ function flushed(stream: Writable): Promise<unknown> {
 export async function runInForeground(guest: Guest, words: readonly string[]): Promise<number> {
   const { stdout, stderr } = process;
   // The command must find this m8hub, even if the PATH has another version or none.
-  const m8hub = `#!/bin/sh\nexec ${quoted(process.execPath, join(PACKAGE_ROOT, 'dist/daemon/cli/main.js'))} "$@"`;
   await guest.shells.command.run(
-    `mkdir ${PROGRAMS}; cd ${PROGRAMS}; printf '%s\\n' ${quoted(m8hub)} >m8hub; chmod +x m8hub`,
+    `mkdir ${PROGRAMS}; cd ${PROGRAMS}; printf '%s\\n' ${quoted(M8HUB_SCRIPT)} >m8hub; chmod +x m8hub`,
   );
   const stdin = process.stdin.isTTY && isInBackground() ? undefined : process.stdin;
   const terminal = stdin?.isTTY && stdout.isTTY ? stdout : undefined;

@@ -4,15 +4,22 @@ import type { Address } from '../../../usbip/client.js';
 import { formatAddress, USBIP_PORT } from '../../base/address.js';
 import { quoted } from './shell.js';
 
-/** Where a guest finds the daemon, and its control socket. */
+/** Where a guest finds the daemon, its control socket, and the program that runs `m8hub ctl` for it. */
 export const DAEMON: Address = { host: '192.0.2.4', port: USBIP_PORT };
 export const CONTROL: Address = { host: DAEMON.host, port: USBIP_PORT + 1 };
+export const CTL: Address = { host: DAEMON.host, port: USBIP_PORT + 2 };
 
-function forward(from: Address, to: Address | { path: string }): string {
-  const relay = fileURLToPath(new URL('relay.js', import.meta.url));
-  return `guestfwd=tcp:${formatAddress(from)}-cmd:${quoted(process.execPath, relay, JSON.stringify(to))}`;
+/** QEMU runs the module with the argument for each connection to `from`. */
+function forward(from: Address, module: string, argument: string): string {
+  const path = fileURLToPath(new URL(module, import.meta.url));
+  return `guestfwd=tcp:${formatAddress(from)}-cmd:${quoted(process.execPath, path, argument)}`;
 }
 
 export function networkTo(daemon: Address, controlSocket: string): string[] {
-  return ['restrict=on', forward(DAEMON, daemon), forward(CONTROL, { path: controlSocket })];
+  return [
+    'restrict=on',
+    forward(DAEMON, 'relay.js', JSON.stringify(daemon)),
+    forward(CONTROL, 'relay.js', JSON.stringify({ path: controlSocket })),
+    forward(CTL, '../../cli/guest-ctl.js', controlSocket),
+  ];
 }
