@@ -73,7 +73,11 @@ async function commands(root: string) {
     ),
     ...command.commands.flatMap((one) => walk(one, `${words} ${one.name()}`)),
   ];
-  const files = readdirSync(join(root, 'dist/daemon/cli')).filter((name) => name.endsWith('.js') && name !== 'main.js');
+  // Importing a program would run it.
+  const programs = ['main.js', 'guest-ctl.js'];
+  const files = readdirSync(join(root, 'dist/daemon/cli')).filter(
+    (name) => name.endsWith('.js') && !programs.includes(name),
+  );
   const modules = Object.assign(
     {},
     ...(await Promise.all(files.map((name) => import(join(root, 'dist/daemon/cli', name))))),
