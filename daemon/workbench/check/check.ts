@@ -23,7 +23,8 @@ import { ADDRESS_RULES, STATE_RULES } from './rules/states.js';
 import { watchDiagnostics, WATCHED_RULES } from './rules/watched.js';
 import { watchWakeups } from './harness/signals.js';
 import { Tracer } from './harness/tracer.js';
-import { Aborted, type RuleKey, Inapplicable, type Results, type Subject, TestCase } from './harness/test-case.js';
+import { Aborted, deviceKey, type Ending, Inapplicable, TestCase } from './harness/test-case.js';
+import type { Results, RuleKey, Subject } from './harness/test-case.js';
 
 /** Several times what the busiest correct firmware needs. Only firmware with very long runs of NAKs reaches it. */
 const MAX_INSTRUCTIONS = 300_000_000;
@@ -37,9 +38,6 @@ const DEVICE_RULES = [
   ...DATA_RULES,
   ...ENUMERATION_RULES,
 ];
-
-/** The reason why a test ended early, or undefined if it ran to its end. */
-type Ending = Aborted | Inapplicable | undefined;
 
 class Run {
   readonly meter = new MarginMeter();
@@ -74,20 +72,14 @@ class Run {
   private explore(): Ending {
     const { seed, rounds, bail } = this.settings;
     if (rounds === 0) return new Inapplicable('the number of rounds is 0');
-    const runner: FixtureRunner = (violations, ramSeed, work) => {
-      const results = {
-        violations,
-        failedPreconditions: new Map(this.results.failedPreconditions),
-        instructionsLeft: MAX_INSTRUCTIONS,
-      };
+    const runner: FixtureRunner = (violations, work, ramSeed = this.wiring.ramSeed) => {
+      const failedPreconditions = new Map(this.results.failedPreconditions);
+      const results = { violations, failedPreconditions, instructionsLeft: MAX_INSTRUCTIONS };
       const onFixture = (test: TestCase): undefined => {
         const device = driveDevice(test);
         work(new Fixture(device, () => this.hubOf(test, device)));
       };
-      return this.runTest({ rule: EXPLORATION.id, subject: 'device' }, onFixture, results, {
-        ...this.wiring,
-        ramSeed: ramSeed ?? this.wiring.ramSeed,
-      });
+      return this.runTest(deviceKey(EXPLORATION.id), onFixture, results, { ...this.wiring, ramSeed });
     };
     const plan = { seed, rounds, shrinks: !bail, addsNoise: this.wiring.ramSeed === undefined };
     return explore(runner, plan, this.results.violations);
@@ -102,9 +94,7 @@ class Run {
 
   private hubOf(test: TestCase, device = driveDevice(test)): HubDriver {
     return new HubDriver(device, () => {
-      this.layout ??= this.runTest({ rule: 'port-connect', subject: 'device' }, (own) =>
-        this.hubOf(own).discoverLayout(),
-      );
+      this.layout ??= this.runTest(deviceKey('port-connect'), (own) => this.hubOf(own).discoverLayout());
       if (this.layout instanceof Error) throw this.layout;
       return this.layout;
     });

@@ -9,12 +9,12 @@ import { Coverage } from '../../machine/probes/coverage.js';
 import type { Asked, Difference } from '../../machine/replay/difference.js';
 import type { Player } from '../../machine/replay/player.js';
 import type { Origin } from '../check/harness/origins.js';
-import { decidingBranch } from '../check/harness/branch-history.js';
+import { locateModeWrite } from '../check/harness/endpoint-locations.js';
+import { HUB_REGISTERS } from '../check/harness/port-driver.js';
 import { type CodeLocation, locationAt, Tracer, type Write } from '../check/harness/tracer.js';
 
 /** This is longer than the player waits for an answer that never comes. */
 const TRACED_CYCLES = 6000 * CYCLES_PER_MS;
-const PORT_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
 
 /** `player` must not have run yet. It will come to the same difference. */
 export function locateDifference(player: Player, { cycle, asked, result, offset }: Difference): CodeLocation {
@@ -40,14 +40,9 @@ export function locateDifference(player: Player, { cycle, asked, result, offset 
   if (diagnostic && diagnostic.cycle >= (asked?.cycle ?? from)) return { ...diagnostic, clue: diagnostic.message };
   const write = sent.at(0)?.armed ?? mode();
   if (write && !result && write.exit) return locationAt(write.exit, 'where the endpoint was left');
-  const branch = write && asked?.transfer.setup && decidingBranch(write.branches);
-  if (branch) return { address: branch.from, clue: 'the jump that led to this answer', branches: write.branches };
-  if (write) return locationAt(write, "the last write to the endpoint's mode");
-  const writes = asked && !isForFirmware ? PORT_REGISTERS.flatMap((address) => tracer.writes.get(address) ?? []) : [];
-  const last = writes.sort((one, other) => one.cycle - other.cycle).at(-1);
-  return last
-    ? locationAt(last, "the last write to the ports' registers")
-    : locationAt(tracer.now, 'where the CPU was');
+  if (write) return locateModeWrite(write, asked?.transfer.setup !== undefined);
+  const last = asked && !isForFirmware ? tracer.lastWrite(HUB_REGISTERS) : undefined;
+  return last ? locationAt(last, "the last write to the ports' registers") : tracer.here();
 }
 
 function modeRegisterOf({ chip, device, embedded }: Machine, { lane, transfer }: Asked): number {

@@ -10,7 +10,6 @@ import {
   GET_CONFIGURATION,
   getInterface,
   getStatus,
-  PROBE_REQUEST,
   hasToggle,
   type Sample,
 } from '../harness/device-driver.js';
@@ -82,11 +81,7 @@ export class DeviceChecker {
   verify(): void {
     const { driver } = this;
     const { host } = driver;
-    driver.expect(
-      PROBE_REQUEST,
-      driver.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength),
-      'the same as before',
-    );
+    driver.expectProbe('the same as before');
     if (host.state !== 'default') {
       driver.expect(GET_CONFIGURATION, [this.configuration?.bConfigurationValue ?? 0], 'what was last set');
       this.verifyStatus();

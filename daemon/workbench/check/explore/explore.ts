@@ -2,7 +2,7 @@
  * The exploration: model-based random testing. It plays random steps, checks the firmware against models of the USB
  * states after them, and shrinks a failing sequence to the steps that matter.
  */
-import type { Aborted, Inapplicable, Violation } from '../harness/test-case.js';
+import { deviceKey, type Ending, type Violation } from '../harness/test-case.js';
 import { busActions } from './bus-actions.js';
 import { deviceActions } from './device-actions.js';
 import { Random, type Action, type Step } from './action.js';
@@ -31,15 +31,11 @@ export interface Turn {
   readonly skipsVerify: boolean;
 }
 
-/** Runs `work` on a new fixture. Violations are recorded only in `violations`, and not in the check's results. */
-export type FixtureRunner = (
-  violations: Violation[],
-  ramSeed: number | undefined,
-  work: (fixture: Fixture) => void,
-) => Aborted | Inapplicable | undefined;
-
-/** A `FixtureRunner` whose RAM seed is already chosen. */
-type SeededRunner = (violations: Violation[], work: (fixture: Fixture) => void) => ReturnType<FixtureRunner>;
+/**
+ * Runs `work` on a new fixture, whose RAM has the noise of `ramSeed` if that is given. Violations are recorded only in
+ * `violations`, and not in the check's results.
+ */
+export type FixtureRunner = (violations: Violation[], work: (fixture: Fixture) => void, ramSeed?: number) => Ending;
 
 export interface Plan {
   readonly seed: number;
@@ -57,7 +53,7 @@ interface Occurrence {
 
 interface Playback {
   readonly occurrences: readonly Occurrence[];
-  readonly ending: ReturnType<FixtureRunner>;
+  readonly ending: Ending;
   readonly instructions: number;
 }
 
@@ -81,7 +77,7 @@ function* randomTurns(fixture: Fixture, random: Random): Generator<Turn> {
  * Plays turns on a new fixture, and stops early at a violation of kind `wanted`. A turn that is invalid in the current
  * state is skipped, so every subsequence can be played.
  */
-function playTurns(runner: SeededRunner, turnsOf: (fixture: Fixture) => Iterable<Turn>, wanted?: string): Playback {
+function playTurns(runner: FixtureRunner, turnsOf: (fixture: Fixture) => Iterable<Turn>, wanted?: string): Playback {
   const violations: Violation[] = [];
   const played: Turn[] = [];
   const occurrences: Occurrence[] = [];
@@ -112,7 +108,7 @@ function playTurns(runner: SeededRunner, turnsOf: (fixture: Fixture) => Iterable
 }
 
 /** Removes ever shorter runs of turns, and then restores skipped verifications, as long as the violation recurs. */
-function shrink(runner: SeededRunner, first: Occurrence): Occurrence {
+function shrink(runner: FixtureRunner, first: Occurrence): Occurrence {
   const kind = kindOf(first.violation);
   let best = first;
   let plays = 0;
@@ -159,16 +155,12 @@ function describeTurns(turns: readonly Turn[]): string[] {
  * with random RAM contents until a violation depends on them. Such a violation is only a warning, because the real
  * chip's RAM contents at power-on are unknown.
  */
-export function explore(
-  runner: FixtureRunner,
-  { seed, rounds, shrinks, addsNoise }: Plan,
-  known: Violation[],
-): ReturnType<FixtureRunner> {
+export function explore(runner: FixtureRunner, { seed, rounds, shrinks, addsNoise }: Plan, known: Violation[]): Ending {
   const seeds = new Random(seed);
   const runnerWith =
-    (ramSeed?: number): SeededRunner =>
+    (ramSeed?: number): FixtureRunner =>
     (violations, work) =>
-      runner(violations, ramSeed, work);
+      runner(violations, work, ramSeed);
   const isNew = ({ violation }: Occurrence): boolean => !known.some((other) => kindOf(other) === kindOf(violation));
   for (let round = 1; round <= rounds; round++) {
     const roundSeed = seeds.below(2 ** 32);
@@ -187,11 +179,7 @@ export function explore(
     if (ending || fresh.some(({ violation }) => violation.severity === 'failure')) return ending;
     const ofNoise = noisy?.occurrences.find(isNew);
     if (!ofNoise) continue;
-    known.push({
-      ...violationOf(ofNoise, roundSeed),
-      severity: 'warning',
-      ruleKey: { rule: EXPLORATION.id, subject: 'device' },
-    });
+    known.push({ ...violationOf(ofNoise, roundSeed), severity: 'warning', ruleKey: deviceKey(EXPLORATION.id) });
     addsNoise = false;
   }
   return undefined;

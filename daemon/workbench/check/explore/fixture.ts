@@ -1,13 +1,11 @@
 /** The test fixture of the exploration: the bus, the device, a hub's ports and embedded function, and their models. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
-import { bitmapBytes } from '../../../../descriptors/check.js';
 import { DIRECTION_IN } from '../../../../descriptors/setup.js';
 import type { DeviceDriver } from '../harness/device-driver.js';
 import { functionBehind, GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
 import { type Answer, locateByte } from '../harness/packet-host.js';
 import { REACTION_MS, DETECTION_MS } from '../harness/port-driver.js';
-import { locationAt } from '../harness/tracer.js';
-import type { Observation, TestCase } from '../harness/test-case.js';
+import { deviceKey, type Observation, type TestCase } from '../harness/test-case.js';
 import { formatBytes } from '../harness/format.js';
 import { DeviceChecker } from './device-checker.js';
 import { PortChecker } from './port-checker.js';
@@ -28,8 +26,7 @@ interface Suspension {
 /** The violation of a chip that has not suspended on an idle bus. */
 export function stillRunning({ tracer }: TestCase): Observation {
   const expected = `the chip suspended within ${SUSPEND_MS} ms`;
-  const location = locationAt(tracer.now, 'where the CPU was');
-  return { expected, seen: 'it is running', location, ruleKey: { rule: 'suspend', subject: 'device' } };
+  return { expected, seen: 'it is running', location: tracer.here(), ruleKey: deviceKey('suspend') };
 }
 
 export class Fixture {
@@ -120,12 +117,10 @@ export class Fixture {
   expectWake(expected: string, severity: 'fail' | 'warn'): void {
     const { test } = this;
     if (test.waitUntil(DETECTION_MS, () => this.isWoken)) return;
-    test[severity]({ expected: `a remote wake-up for ${expected}`, seen: 'none', location: test.cause.location() });
+    test[severity]({ expected: `a remote wake-up for ${expected}`, seen: 'none' });
   }
 
-  /**
-   * Checks that the chip has suspended. A hub may finish a reset or resume first, and stay awake during over-current.
-   */
+  /** Checks that the chip suspends. A hub may finish a reset or resume first, and stay awake during over-current. */
   expectSleep(): void {
     const { test, hub, device, ports } = this;
     if (ports.some(({ state }) => state.overCurrent)) return;
@@ -144,11 +139,7 @@ export class Fixture {
     const passesOn = suspension!.signalled || functionMay || ports.some(({ state }) => state.phase === 'resuming');
     if (!passesOn && !(hasChange && device.mayWake !== false)) {
       const reason = device.mayWake === false ? 'the host has not allowed it' : 'nothing has changed';
-      test.fail({
-        expected: `no remote wake-up, since ${reason}`,
-        seen: 'a remote wake-up',
-        location: test.cause.location(),
-      });
+      test.fail({ expected: `no remote wake-up, since ${reason}`, seen: 'a remote wake-up' });
     }
     this.finishBusResume();
   }
@@ -214,16 +205,14 @@ export class Fixture {
       ports.reduce((bits, { state, number }) => bits | (+predicate(state) << number), 0);
     const wanted = bitsOf(({ changes }) => changes !== 0) | +(this.hubChanges !== 0);
     const dontCare = bitsOf(model.mayHaveChange) & ~wanted;
-    const size = bitmapBytes(hub.ports.length);
-    let answer: Answer | undefined;
-    const fits = (): boolean => {
-      answer = hub.poll();
+    const bitmap = hub.bitmapOf(wanted);
+    const fits = (answer: Answer | undefined): boolean => {
       if (!answer) return wanted === 0;
       const bits = answer.data.reduce((sum, byte, index) => sum | (byte << (8 * index)), 0);
-      return answer.data.length === size && bits !== 0 && (bits & ~dontCare) === wanted;
+      return answer.data.length === bitmap.length && bits !== 0 && (bits & ~dontCare) === wanted;
     };
-    if (test.waitUntil(REACTION_MS, fits, 0)) return;
-    const bitmap = Array.from({ length: size }, (_, index) => (wanted >> (8 * index)) & 0xff);
+    const answer = test.readUntil(REACTION_MS, () => hub.poll(), fits, 0);
+    if (fits(answer)) return;
     test.fail({
       expected: wanted ? `${formatBytes(bitmap)}, to match the change bits` : 'a NAK, since no change is pending',
       seen: answer ? formatBytes(answer.data) : 'a NAK',

@@ -1,14 +1,18 @@
 /** Checks one hub port against its model. The status is checked on demand, and the wires are watched continuously. */
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { lineJ, lineK } from '../../../../chip/line.js';
-import { PortFeature } from '../../../../descriptors/hub.js';
 import type { HubDriver } from '../harness/hub-driver.js';
-import { REACTION_MS, locateStatus, DETECTION_MS, type PortDriver, ReceptacleDriver } from '../harness/port-driver.js';
+import {
+  REACTION_MS,
+  DETECTION_MS,
+  type PortDriver,
+  type PortStatus,
+  ReceptacleDriver,
+} from '../harness/port-driver.js';
 import { LineLog, RESET_MS, RESUME_MS } from '../harness/signals.js';
-import { locationAt } from '../harness/tracer.js';
 import type { Cause, Observation, TestCase } from '../harness/test-case.js';
 import * as model from './port-model.js';
-import { Bit, FEATURES, isTimed, type PortEvent, type PortState, statusOf } from './port-model.js';
+import { isTimed, maskOf, namesIn, type PortEvent, type PortState, statusOf } from './port-model.js';
 
 /** A request sent this close to the earliest end of a reset or resume might arrive after that end. */
 const MARGIN_MS = 3;
@@ -136,31 +140,24 @@ export class PortChecker {
 
   private verifyStatus(): void {
     const { test } = this;
-    let answer!: ReturnType<PortDriver['status']>;
-    let status = 0;
-    const wrongFor = (state: PortState): number => (status ^ statusOf(state).bits) & ~statusOf(state).dontCare;
-    const fits = (state: PortState): boolean => (wrongFor(state) & ~statusOf(state).warnOnly) === 0;
-    const read = (): boolean => {
-      answer = this.driver.status();
-      status = answer.bits.reduce((bits, name) => bits | Bit[name], 0);
-      return this.candidates.some(fits);
-    };
-    const holds = test.waitUntil(this.pending?.ms ?? (isTimed(this.state) ? REACTION_MS : 0), read, 2);
-    const count = (state: PortState): number => FEATURES.filter((name) => wrongFor(state) & Bit[name]).length;
-    const [nearest] = this.candidates.sort((one, other) => +fits(other) - +fits(one) || count(one) - count(other));
-    const wrong = FEATURES.filter((name) => wrongFor(nearest) & ~(holds ? 0 : statusOf(nearest).warnOnly) & Bit[name]);
+    const wrongFor = (state: PortState, { bits }: PortStatus): number =>
+      (maskOf(bits) ^ statusOf(state).bits) & ~statusOf(state).dontCare;
+    const fits = (state: PortState, status: PortStatus): boolean =>
+      (wrongFor(state, status) & ~statusOf(state).warnOnly) === 0;
+    const isPossible = (status: PortStatus): boolean => this.candidates.some((state) => fits(state, status));
+    const status = this.driver.statusWithin(this.pending?.ms ?? (isTimed(this.state) ? REACTION_MS : 0), isPossible);
+    const holds = isPossible(status);
+    const count = (state: PortState): number => namesIn(wrongFor(state, status)).length;
+    const [nearest] = this.candidates.sort((a, b) => +fits(b, status) - +fits(a, status) || count(a) - count(b));
+    const wrong = namesIn(wrongFor(nearest, status) & ~(holds ? 0 : statusOf(nearest).warnOnly));
     if (wrong.length > 0) {
-      const wanted = wrong.map((name) => `${name} ${status & Bit[name] ? 'clear' : 'set'}`);
-      test[holds ? 'warn' : 'fail']({
-        when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
-        expected: `${wanted.join(', ')}, on a port that is ${nearest.phase}`,
-        seen: answer.bits.join(', ') || 'no bit set',
-        location: locateStatus(test, answer, PortFeature[wrong[0]] >> 3),
-      });
+      const wanted = wrong.map((name) => `${name} ${status.bits.includes(name) ? 'clear' : 'set'}`);
+      const expected = `${wanted.join(', ')}, on a port that is ${nearest.phase}`;
+      test[holds ? 'warn' : 'fail'](this.driver.wrongStatus(status, wrong[0], expected));
     }
     // The wires may lag behind the status.
     if (nearest.phase !== this.state.phase) this.pending ??= { ms: 0, cause: test.cause };
-    this.state = model.learn(status)(nearest);
+    this.state = model.learn(maskOf(status.bits))(nearest);
     this.mayTrip = false;
   }
 
@@ -201,11 +198,8 @@ export class PortChecker {
   private watch(): void {
     const wrong = this.pending || this.mayTrip || this.glitch ? undefined : this.wrongOnWires();
     if (!wrong) return;
-    this.glitch = {
-      ...wrong,
-      when: this.test.activity,
-      location: locationAt(this.test.tracer.now, 'the code that changed the port'),
-    };
+    const location = this.test.tracer.here('the code that changed the port');
+    this.glitch = { ...wrong, when: this.test.activity, location };
   }
 
   private raiseGlitch(): void {

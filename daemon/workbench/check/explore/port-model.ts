@@ -4,14 +4,13 @@
  */
 import { PortFeature, type PortFeatureName } from '../../../../descriptors/hub.js';
 
-export const FEATURES = Object.keys(PortFeature) as PortFeatureName[];
-export const Bit = Object.fromEntries(FEATURES.map((name) => [name, 1 << PortFeature[name]])) as Record<
-  PortFeatureName,
-  number
->;
-export type Change = Extract<PortFeatureName, `C_${string}`>;
-export const CHANGES = FEATURES.filter((name): name is Change => name.startsWith('C_'));
-const CHANGE_BITS = CHANGES.reduce((bits, name) => bits | Bit[name], 0);
+const FEATURES = Object.keys(PortFeature) as PortFeatureName[];
+type Masks = Record<PortFeatureName, number>;
+const Bit = Object.fromEntries(FEATURES.map((name) => [name, 1 << PortFeature[name]])) as Masks;
+export const maskOf = (names: readonly PortFeatureName[]): number => names.reduce((bits, name) => bits | Bit[name], 0);
+export const namesIn = (mask: number): PortFeatureName[] => FEATURES.filter((name) => mask & Bit[name]);
+export const CHANGES = FEATURES.filter((name) => name.startsWith('C_'));
+const CHANGE_BITS = maskOf(CHANGES);
 
 const STATUS_OF_PHASE = {
   off: 0,
@@ -111,7 +110,7 @@ export const suspend: PortEvent = (port) => (port.phase === 'enabled' ? enter(po
 /** Either the host or the device can start a resume. */
 export const resume: PortEvent = (port) => (port.phase === 'suspended' ? enter(port, 'resuming') : port);
 
-export function acknowledge(change: Change): PortEvent {
+export function acknowledge(change: PortFeatureName): PortEvent {
   return (port) => setChanges(port, Bit[change], 0);
 }
 

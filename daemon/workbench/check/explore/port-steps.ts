@@ -24,12 +24,8 @@ function ask(fixture: Fixture, port: PortChecker, setup: Setup, event: model.Por
   const hasNoEffect = event(before).phase === before.phase && setup.wValue < PortFeature.C_PORT_CONNECTION;
   port.expect(event, ms, () => {
     const { stalled, location } = hasNoEffect ? driver.host.control(setup) : driver.ask(setup);
-    if (stalled)
-      fixture.test.warn({
-        expected: 'success for a request that has no effect in this state',
-        seen: 'a stall',
-        location,
-      });
+    const expected = 'success for a request that has no effect in this state';
+    if (stalled) fixture.test.warn({ expected, seen: 'a stall', location });
   });
   const { phase } = port.state;
   if (port === fixture.embedded?.port && (phase === 'off' || phase === 'resetting')) fixture.embedded.device.reset();
@@ -69,7 +65,7 @@ export class PortSteps {
       const before = port.state;
       ask(fixture, port, setup, model.disable, REACTION_MS);
       if (before.phase !== 'resetting') return;
-      test.waitUntil(DETECTION_MS, () => !port.driver.status().bits.includes('PORT_RESET'), 2);
+      port.driver.statusWithin(DETECTION_MS, ({ bits }) => !bits.includes('PORT_RESET'));
       const { bits } = port.driver.status();
       if (!bits.includes('PORT_ENABLE')) return;
       // This is only a warning: a host does this only after abandoning a reset, and resets the port again before use.
@@ -77,7 +73,6 @@ export class PortSteps {
         when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
         expected: 'a port that is disabled during its reset to stay disabled',
         seen: bits.join(', '),
-        location: test.cause.location(),
       });
       port.state = model.finish(before);
     });
@@ -88,7 +83,7 @@ export class PortSteps {
     return this.request(on, 'PORT_SUSPEND', (fixture, port, setup) => ask(fixture, port, setup, event, REACTION_MS));
   }
 
-  acknowledge(change: model.Change): Step {
+  acknowledge(change: PortFeatureName): Step {
     return this.request(false, change, (fixture, port, setup) =>
       ask(fixture, port, setup, model.acknowledge(change), REACTION_MS),
     );
@@ -103,8 +98,7 @@ export class PortSteps {
         if (!waits && model.isTimed(port.state)) return;
         port.settle();
         const { changes, dontCare, warnOnly } = port.state;
-        for (const change of model.CHANGES)
-          if ((changes | dontCare | warnOnly) & model.Bit[change]) this.acknowledge(change).play(fixture);
+        for (const change of model.namesIn(changes | dontCare | warnOnly)) this.acknowledge(change).play(fixture);
       },
     };
   }
@@ -164,9 +158,7 @@ export class PortSteps {
     });
   }
 
-  /**
-   * The device signals resume for `ms`. On a suspended bus, it first waits until the bus has been idle for `idleMs`.
-   */
+  /** The device signals resume for `ms`. On a suspended bus, it first waits until the idle time reaches `idleMs`. */
   wake(ms: number, idleMs = MIN_IDLE_BEFORE_WAKE_MS): Step {
     return this.step(`the device on port ${this.number} signals resume for ${ms} ms`, (fixture, port) => {
       const { test } = fixture;

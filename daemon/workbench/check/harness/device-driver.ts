@@ -34,9 +34,7 @@ import { formatBytes } from './format.js';
 const ADDRESSES = { device: 0x55, function: 0x2a } as const;
 
 export const GET_CONFIGURATION = request(DIRECTION_IN, Request.GET_CONFIGURATION, 0, 0, 1);
-/**
- * Every device must answer this request in every state, and in one packet. Tests use it to see if a device responds.
- */
+/** Tests use this request to see if a device responds. Every device must answer it in every state, in one packet. */
 export const PROBE_REQUEST = getDescriptor(DescriptorType.DEVICE, 0, CONTROL_PACKET_BYTES);
 
 export function getStatus(recipient: number = Recipient.Device, index = 0): Setup {
@@ -258,6 +256,11 @@ export class DeviceDriver {
       seen: formatBytes(data),
       location: wrong < 0 ? answer.location : locateByte(answer, wrong),
     });
+  }
+
+  /** Fails unless the probe request returns the same bytes as the device descriptor began with before. */
+  expectProbe(meaning: string): void {
+    this.expect(PROBE_REQUEST, this.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength), meaning);
   }
 
   /** Makes a request, and records a violation unless it is stalled. */

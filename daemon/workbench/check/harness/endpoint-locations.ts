@@ -6,13 +6,11 @@ import { LAYOUTS } from '../../../../chip/sie-modes.js';
 import { COUNT_REGISTERS } from '../../../../chip/sie.js';
 import type { Origin } from './origins.js';
 import { decidingBranch } from './branch-history.js';
-import { type CodeLocation, locationAt } from './tracer.js';
+import { type CodeLocation, locationAt, type Write } from './tracer.js';
 import type { TestCase } from './test-case.js';
 
-/** The code that last set the endpoint's mode or, for a control endpoint, the jump that led to that code. */
-export function locateResponse({ tracer, cause }: TestCase, index: number, isControl: boolean): CodeLocation {
-  const write = tracer.writes.get(COUNT_REGISTERS[index] + 1);
-  if (!write) return cause.location();
+/** The code that wrote an endpoint's mode or, for a control endpoint, the jump that led to that code. */
+export function locateModeWrite(write: Write, isControl: boolean): CodeLocation {
   const branch = isControl ? decidingBranch(write.branches) : undefined;
   if (!branch) return locationAt(write, "the last write to the endpoint's mode");
   return { address: branch.from, clue: 'the jump that led to this answer', branches: write.branches };
@@ -27,7 +25,7 @@ export function locateNak({ tracer, chip }: TestCase, index: number, since: numb
   if (enable && !chip.interrupts.isEnabled(Interrupt.ENDPOINT_A0 + index)) {
     return locationAt(enable, "the write that left the endpoint's interrupt off");
   }
-  return locationAt(tracer.now, 'where the CPU was');
+  return tracer.here();
 }
 
 /** The origin of each byte of a packet that the endpoint has just sent. */

@@ -1,15 +1,13 @@
 /** Formats bytes, replies and times for the text of a finding. */
-import { hexDigits } from '../../../../common/hex.js';
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../../chip/clock.js';
+import { hexBytes } from '../../../../firmware/images/image.js';
 
 const SHOWN_BYTES = 18;
 
 export function formatBytes(bytes: ArrayLike<number>): string {
-  const shown = Array.from(bytes)
-    .slice(0, SHOWN_BYTES)
-    .map((byte) => hexDigits(byte, 2));
-  if (bytes.length > SHOWN_BYTES) return `${shown.join(' ')} and ${bytes.length - SHOWN_BYTES} more`;
-  return shown.join(' ') || 'no bytes';
+  const shown = hexBytes(Array.from(bytes).slice(0, SHOWN_BYTES));
+  if (bytes.length > SHOWN_BYTES) return `${shown} and ${bytes.length - SHOWN_BYTES} more`;
+  return shown || 'no bytes';
 }
 
 /** Describes the device's reply to one transaction. */

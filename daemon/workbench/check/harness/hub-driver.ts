@@ -6,7 +6,7 @@ import { DIRECTION_IN, Kind, Request, request } from '../../../../descriptors/se
 import { DeviceDriver } from './device-driver.js';
 import { type Answer, locateByte } from './packet-host.js';
 import { DETECTION_MS, PortDriver, ReceptacleDriver } from './port-driver.js';
-import type { Cause, TestCase } from './test-case.js';
+import { type Cause, deviceKey, type TestCase } from './test-case.js';
 
 export const GET_HUB_STATUS = request(DIRECTION_IN | Kind.Class, Request.GET_STATUS, 0, 0, 4);
 /** The length of a hub descriptor with up to 7 ports. */
@@ -96,12 +96,7 @@ export class HubDriver {
       let suspect: Cause | undefined;
       for (let receptacle = 1; receptacle <= PORT_COUNT && unplaced.size > 0; receptacle++) {
         new ReceptacleDriver(device, receptacle, receptacle).plug();
-        let port: PortDriver | undefined;
-        const isReported = (): boolean => {
-          port = [...unplaced].find(isConnected);
-          return port !== undefined;
-        };
-        test.waitUntil(DETECTION_MS, isReported, 4);
+        const port = test.readUntil(DETECTION_MS, () => [...unplaced].find(isConnected), Boolean, 4);
         if (port) {
           receptacles.set(port.number, receptacle);
           unplaced.delete(port);
@@ -113,13 +108,18 @@ export class HubDriver {
     return { receptacles: new Map([...receptacles].sort(([one], [other]) => one - other)), embedded: embedded?.number };
   }
 
+  /** The bytes in which the status change endpoint sends these bits. */
+  bitmapOf(bits: number): number[] {
+    return Array.from({ length: bitmapBytes(this.ports.length) }, (_, index) => (bits >> (8 * index)) & 0xff);
+  }
+
   /** Polls the status change endpoint once. Returns undefined for a NAK. */
   poll(): Answer | undefined {
     const { device, test } = this;
     const endpoint = device.endpoints.find(({ bEndpointAddress }) => bEndpointAddress & DIRECTION_IN);
     if (!endpoint) {
       const location = locateByte(device.configurations[0].answer, 2);
-      const ruleKey = { rule: 'hub-configuration', subject: 'device' } as const;
+      const ruleKey = deviceKey('hub-configuration');
       return test.fail({ expected: 'an IN endpoint for status changes', seen: 'none', location, ruleKey });
     }
     const { bEndpointAddress, wMaxPacketSize } = endpoint;
@@ -127,7 +127,7 @@ export class HubDriver {
     if (typeof reply === 'object') return reply;
     if (reply === 'NAK') return undefined;
     const location = device.host.responseLocation(bEndpointAddress & ~DIRECTION_IN);
-    const ruleKey = { rule: 'status-endpoint', subject: 'device' } as const;
+    const ruleKey = deviceKey('status-endpoint');
     return test.fail({ expected: 'a bitmap or a NAK', seen: reply ?? 'no answer', location, ruleKey });
   }
 
@@ -159,7 +159,7 @@ export class HubDriver {
         expected: `bNbrPorts to count at most the chip's ${PORT_COUNT} ports, plus a non-removable port`,
         seen: `${this.ports.length}, and port ${port.number} is removable`,
         location: locateByte(this.described, 2),
-        ruleKey: { rule: 'hub-descriptor', subject: 'device' },
+        ruleKey: deviceKey('hub-descriptor'),
       });
     }
   }

@@ -22,10 +22,10 @@ import {
   MAX_ERRORS,
 } from '../../../machine/controller/transactions.js';
 import { EOF1_CYCLES, FRAME_CYCLES, TOKEN_CYCLES, transactionCycles } from '../../../machine/controller/bit-times.js';
-import { locateResponse, locateNak, originsOf } from './endpoint-locations.js';
+import { locateModeWrite, locateNak, originsOf } from './endpoint-locations.js';
 import type { Origin } from './origins.js';
 import { type CodeLocation, locationAt } from './tracer.js';
-import type { Subject, TestCase } from './test-case.js';
+import { deviceKey, type Subject, type TestCase } from './test-case.js';
 import { formatBytes, formatTime } from './format.js';
 
 /** The size of the chip's control FIFOs. */
@@ -176,7 +176,7 @@ export class PacketHost {
         expected: 'the toggle to change only after a sent packet, not after a NAK while the ACK bit is still set',
         seen: `DATA${reply.toggle}, which a host drops`,
         location: this.responseLocation(number),
-        ruleKey: { rule: 'data-toggle', subject: 'device' },
+        ruleKey: deviceKey('data-toggle'),
       });
     }
     this.inspect(reply, number, packetSize, isExcused || due === 'either' ? reply.toggle : due, 'a packet');
@@ -198,7 +198,8 @@ export class PacketHost {
 
   /** The code that chose how an endpoint answers now. */
   responseLocation(number: number): CodeLocation {
-    return locateResponse(this.test, this.indexOf(number), number === 0);
+    const write = this.test.tracer.writes.get(COUNT_REGISTERS[this.indexOf(number)] + 1);
+    return write ? locateModeWrite(write, number === 0) : this.test.cause.location();
   }
 
   /** The code that last set the chip's device address. */
@@ -249,13 +250,8 @@ export class PacketHost {
         return test.fail({ expected, seen: 'nothing but NAKs for 500 ms', location });
       }
       if (cycles > allowedCycles) {
-        const ruleKey = { rule: 'request-time', subject: 'device' } as const;
-        test.softFail({
-          expected,
-          seen: `NAKs for ${formatTime(cycles)}`,
-          location: this.responseLocation(0),
-          ruleKey,
-        });
+        const seen = `NAKs for ${formatTime(cycles)}`;
+        test.softFail({ expected, seen, location: this.responseLocation(0), ruleKey: deviceKey('request-time') });
       }
       return reply;
     }
@@ -264,8 +260,7 @@ export class PacketHost {
   private failSilence(stage: string): never {
     const values = [Io.ADDRESS_A, Io.ADDRESS_B].map((register) => this.test.chip.io.peek(register));
     const expected = `an answer to ${stage} at address ${this.address}`;
-    if (this.test.chip.power.asleep)
-      return this.test.fail({ expected, seen: 'none: the chip is suspended', location: this.test.cause.location() });
+    if (this.test.chip.power.asleep) return this.test.fail({ expected, seen: 'none: the chip is suspended' });
     if (values.includes(0x80 | this.address))
       return this.test.fail({ expected, seen: 'none', location: this.responseLocation(0) });
     const seen = `none: the device address registers hold ${values.map((value) => hex(value)).join(' and ')}`;
@@ -285,11 +280,10 @@ export class PacketHost {
       test.fail({ expected: `at most ${room} bytes in ${stage}`, seen, location, ruleKey });
     }
     if (toggle === (due ?? 0)) return;
-    const ruleKey =
-      due === undefined ? { rule: 'toggle-reset', subject } : ({ rule: 'data-toggle', subject: 'device' } as const);
     const seen = `DATA${toggle}, which a host drops`;
-    if (due !== undefined) return test.softFail({ expected: `DATA${due} in ${stage}`, seen, location, ruleKey });
-    test.softFail({ expected: 'DATA0 in the first packet', seen, location: test.cause.location(), ruleKey });
+    if (due === undefined) {
+      test.softFail({ expected: 'DATA0 in the first packet', seen, ruleKey: { rule: 'toggle-reset', subject } });
+    } else test.softFail({ expected: `DATA${due} in ${stage}`, seen, location, ruleKey: deviceKey('data-toggle') });
   }
 
   /** Maps this device's endpoint number to the index of one of the chip's five endpoints. */

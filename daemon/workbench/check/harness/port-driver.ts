@@ -15,7 +15,7 @@ import { Status } from '../../../../descriptors/transfer.js';
 import { type DeviceDriver, PROBE_REQUEST } from './device-driver.js';
 import { type Answer, locateByte } from './packet-host.js';
 import type { CodeLocation } from './tracer.js';
-import type { TestCase } from './test-case.js';
+import type { Observation, TestCase } from './test-case.js';
 import { formatBytes } from './format.js';
 
 /** How long firmware may take to act on a request after acknowledging it. */
@@ -28,9 +28,11 @@ export const RECOVERY_MS = 10;
 export const BABBLE_MS = 2;
 const STATUS_BYTES = 4;
 export const PIN_REGISTERS = [Io.PORT0_DATA, Io.PORT1_DATA];
-const HUB_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
+export const HUB_REGISTERS = [Io.HUB_ENABLE, Io.HUB_SPEED, Io.HUB_CONTROL, Io.HUB_SUSPEND, Io.HUB_FORCE_LOW];
 /** The bits of wPortStatus and wPortChange that USB 1.1 reserves, by byte. */
 const RESERVED_BITS = [0xe0, 0xfc, 0xe0, 0xff];
+
+export type PortStatus = Answer & { readonly bits: readonly PortFeatureName[] };
 
 /** The bits that must be set or clear. Others may be either. */
 export type Bits = Partial<Record<PortFeatureName, 0 | 1>>;
@@ -82,7 +84,7 @@ export class PortDriver {
     });
   }
 
-  status(): Answer & { readonly bits: readonly PortFeatureName[] } {
+  status(): PortStatus {
     return this.hub.precondition('port-status', () => {
       const answer = this.hub.ask(getPortStatus(this.number));
       const { data } = answer;
@@ -98,23 +100,29 @@ export class PortDriver {
 
   /** Fails unless the status has the `wanted` bits within `ms`. */
   expectStatus(wanted: Bits, ms = REACTION_MS): void {
-    const { test } = this;
     const names = Object.keys(wanted) as PortFeatureName[];
-    let status!: ReturnType<PortDriver['status']>;
-    const wrong = (): PortFeatureName[] => names.filter((name) => status.bits.includes(name) !== (wanted[name] === 1));
-    const matches = (): boolean => {
-      status = this.status();
-      return wrong().length === 0;
-    };
-    if (test.waitUntil(ms, matches, 2)) return;
-    test.fail({
-      when: `GetPortStatus(${this.number}) after ${test.cause.description}`,
-      expected: wrong()
-        .map((name) => `${name} ${wanted[name] ? 'set' : 'clear'}`)
-        .join(', '),
+    const wrongIn = ({ bits }: PortStatus): PortFeatureName[] =>
+      names.filter((name) => bits.includes(name) !== (wanted[name] === 1));
+    const status = this.statusWithin(ms, (one) => wrongIn(one).length === 0);
+    const wrong = wrongIn(status);
+    if (wrong.length === 0) return;
+    const expected = wrong.map((name) => `${name} ${wanted[name] ? 'set' : 'clear'}`).join(', ');
+    this.test.fail(this.wrongStatus(status, wrong[0], expected));
+  }
+
+  /** Reads the status until it is accepted, for up to `ms`. Returns the last status. */
+  statusWithin(ms: number, accepts: (status: PortStatus) => boolean): PortStatus {
+    return this.test.readUntil(ms, () => this.status(), accepts, 2);
+  }
+
+  /** Describes a status in which `bit` is wrong. */
+  wrongStatus(status: PortStatus, bit: PortFeatureName, expected: string): Observation {
+    return {
+      when: `GetPortStatus(${this.number}) after ${this.test.cause.description}`,
+      expected,
       seen: status.bits.join(', ') || 'no bit set',
-      location: locateStatus(test, status, PortFeature[wrong()[0]] >> 3),
-    });
+      location: locateStatus(this.test, status, PortFeature[bit] >> 3),
+    };
   }
 
   /** Fails unless the status has the `wanted` bits both now and after `ms`. */

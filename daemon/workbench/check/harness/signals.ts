@@ -2,7 +2,7 @@
 import { CYCLES_PER_MS, CYCLES_PER_US } from '../../../../chip/clock.js';
 import { type Line, lineK } from '../../../../chip/line.js';
 import { locationAt, type TracePoint } from './tracer.js';
-import type { Violation, TestCase } from './test-case.js';
+import { deviceKey, type Violation, type TestCase } from './test-case.js';
 import { formatTime } from './format.js';
 
 export const RESET_MS = { min: 10, max: 20 } as const;
@@ -89,7 +89,7 @@ export class LineLog {
   private expectLevel(line: Line, expected: string, minMs: number, maxMs: number): Level {
     const { test, when } = this;
     const [level] = this.levels.filter((one) => one.line === line).sort((one, other) => other.cycles - one.cycles);
-    if (!level) return test.fail({ when, expected, seen: 'none', location: test.cause.location() });
+    if (!level) return test.fail({ when, expected, seen: 'none' });
     const ms = level.cycles / CYCLES_PER_MS;
     const location = locationAt(level.end, 'the code that ended the signal');
     return ms < minMs || ms > maxMs ? test.fail({ when, expected, seen: formatTime(level.cycles), location }) : level;
@@ -104,8 +104,8 @@ export function watchWakeups(test: TestCase): void {
   let forcedSince: number | undefined;
 
   function record(severity: Violation['severity'], expected: string, seen: string, clue: string): void {
-    const ruleKey = { rule: 'wakeup-signal', subject: 'device' } as const;
-    test.recordDiagnostic(severity, { expected, seen, location: locationAt(test.tracer.now, clue), ruleKey }, false);
+    const observation = { expected, seen, location: test.tracer.here(clue), ruleKey: deviceKey('wakeup-signal') };
+    test.recordDiagnostic(severity, observation, false);
   }
 
   function noteStart(isForced: boolean): void {

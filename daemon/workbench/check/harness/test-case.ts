@@ -15,10 +15,15 @@ export interface RuleKey {
   readonly subject: Subject;
 }
 
+export function deviceKey(rule: string): RuleKey {
+  return { rule, subject: 'device' };
+}
+
 export interface Observation {
   readonly expected: string;
   readonly seen: string;
-  readonly location: CodeLocation;
+  /** Defaults to the code that handled the test's current `cause`. */
+  readonly location?: CodeLocation;
   /** Defaults to the test's current `activity`. */
   readonly when?: string;
   /** Defaults to the rule under test. */
@@ -36,6 +41,9 @@ export class Aborted extends Error {
 
 /** Ends the test of a rule that does not apply to this firmware. The message says why. */
 export class Inapplicable extends Error {}
+
+/** The reason why a test ended early, or undefined if it ran to its end. */
+export type Ending = Aborted | Inapplicable | undefined;
 
 /** The most recent stimulus that the firmware must react to: a request, or an event such as a plug-in. */
 export interface Cause {
@@ -96,19 +104,24 @@ export class TestCase {
     this.fail({
       expected: 'answers fast enough for the check to finish',
       seen: 'the check reached its limit of instructions',
-      location: locationAt(this.tracer.now, 'where the CPU was'),
-      ruleKey: { rule: 'run-length', subject: 'device' },
+      location: this.tracer.here(),
+      ruleKey: deviceKey('run-length'),
     });
+  }
+
+  /** Calls `read` every `stepMs` until its value is accepted, for up to `ms`. Returns the last value. */
+  readUntil<T>(ms: number, read: () => T, accepts: (value: T) => boolean, stepMs = 1): T {
+    const limit = this.now + ms * CYCLES_PER_MS;
+    while (true) {
+      const value = read();
+      if (accepts(value) || this.now >= limit) return value;
+      this.wait(stepMs);
+    }
   }
 
   /** Polls `holds` every `stepMs`, for up to `ms`. Returns whether it became true. */
   waitUntil(ms: number, holds: () => boolean, stepMs = 1): boolean {
-    const limit = this.now + ms * CYCLES_PER_MS;
-    while (!holds()) {
-      if (this.now >= limit) return false;
-      this.wait(stepMs);
-    }
-    return true;
+    return this.readUntil(ms, holds, Boolean, stepMs);
   }
 
   /** Runs a setup step that another rule covers. A failure in it counts against that rule, and blocks this one. */
@@ -169,8 +182,7 @@ export class TestCase {
 
   /** Locates the last write to any of these registers since the cause, or else the code that handled the cause. */
   lastWrite(registers: readonly number[], clue: string): CodeLocation {
-    const writes = registers.flatMap((register) => this.tracer.writes.get(register) ?? []);
-    const write = writes.sort((one, other) => one.cycle - other.cycle).at(-1);
+    const write = this.tracer.lastWrite(registers);
     return write && write.cycle >= this.cause.cycle ? locationAt(write, clue) : this.cause.location();
   }
 
@@ -180,21 +192,19 @@ export class TestCase {
     if (fatal) this.crash ??= observation.ruleKey;
   }
 
-  private record(
-    severity: Violation['severity'],
-    { when = this.activity, ruleKey = this.ruleKey, ...rest }: Observation,
-  ): void {
-    this.results.violations.push({ ...rest, severity, when, ruleKey });
+  private record(severity: Violation['severity'], observation: Observation): void {
+    const { when = this.activity, ruleKey = this.ruleKey, location = this.cause.location() } = observation;
+    this.results.violations.push({ ...observation, severity, when, ruleKey, location });
   }
 
   private reaction(since: number): CodeLocation {
-    const { lastRareBranch, writes, now } = this.tracer;
+    const { lastRareBranch, writes } = this.tracer;
     if (lastRareBranch && lastRareBranch.cycle >= since)
       return locationAt(lastRareBranch, 'the last code that reacted to the event');
     const enable = writes.get(Io.GLOBAL_INTERRUPT_ENABLE);
     if (enable && !this.chip.interrupts.isEnabled(Interrupt.HUB)) {
       return locationAt(enable, 'no code reacted to the event; this write left the hub interrupt off');
     }
-    return locationAt(now, 'no code reacted to the event; the CPU was here');
+    return this.tracer.here('no code reacted to the event; the CPU was here');
   }
 }

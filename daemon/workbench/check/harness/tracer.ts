@@ -38,7 +38,7 @@ export interface Write extends TracePoint {
 }
 
 export function locationAt({ address, branches }: TracePoint, clue: string): CodeLocation {
-  return { address, clue, branches: branches };
+  return { address, clue, branches };
 }
 
 function isEndpoint(source: number): boolean {
@@ -87,6 +87,17 @@ export class Tracer {
 
   get now(): TracePoint {
     return { cycle: this.cpu.cycle, address: this.cpu.pc % PROM_SIZE, branches: this.history.recent };
+  }
+
+  /** The location of the current instruction. */
+  here(clue = 'where the CPU was'): CodeLocation {
+    return locationAt(this.now, clue);
+  }
+
+  /** The last write to any of these registers. */
+  lastWrite(registers: readonly number[]): Write | undefined {
+    const writes = registers.flatMap((register) => this.writes.get(register) ?? []);
+    return writes.sort((one, other) => one.cycle - other.cycle).at(-1);
   }
 
   private watch(): void {

@@ -13,6 +13,7 @@ import { type DeviceDriver, PROBE_REQUEST, halt, hasToggle, setInterface } from 
 import { CONTROL_PACKET_BYTES } from '../harness/packet-host.js';
 import { REACTION_MS, DETECTION_MS } from '../harness/port-driver.js';
 import type { CodeLocation } from '../harness/tracer.js';
+import type { Cause } from '../harness/test-case.js';
 import { formatReply } from '../harness/format.js';
 import type { DeviceRule } from './rule.js';
 
@@ -137,12 +138,7 @@ function testToggle(device: DeviceDriver, endpoint: OutEndpointDriver): boolean 
     });
     return true;
   }
-  const expectTaken = (
-    { ran }: Reaction,
-    toggle: number,
-    { description }: typeof cause,
-    location: CodeLocation,
-  ): void => {
+  const expectTaken = ({ ran }: Reaction, toggle: number, { description }: Cause, location: CodeLocation): void => {
     if (markers.some((at) => ran.has(at))) return;
     const when = `the first packet to endpoint ${endpoint.address} after ${description}`;
     const seen = 'it was acknowledged, and dropped as a repeat';

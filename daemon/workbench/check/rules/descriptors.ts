@@ -7,6 +7,7 @@ import {
   checkString,
 } from '../../../../descriptors/check.js';
 import { DescriptorType, getDescriptor } from '../../../../descriptors/setup.js';
+import type { Reply } from '../../../machine/controller/transactions.js';
 import { type DeviceDriver, PROBE_REQUEST, type Sample } from '../harness/device-driver.js';
 import { CONTROL_PACKET_BYTES, locateByte } from '../harness/packet-host.js';
 import { REACTION_MS } from '../harness/port-driver.js';
@@ -107,11 +108,8 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
       device.toAddress();
       // No real host sends another IN after a short packet, so this rule only warns.
       host.control(getDescriptor(CONFIGURATION, 0, 4), undefined, 2);
-      let reply: ReturnType<typeof host.extraIn>;
-      test.waitUntil(REACTION_MS, () => {
-        reply = host.extraIn();
-        return reply !== 'NAK';
-      });
+      const isSettled = (reply: Reply): boolean => reply !== 'NAK';
+      const reply = test.readUntil(REACTION_MS, () => host.extraIn(), isSettled);
       const expected = 'a STALL for an IN after the short packet';
       if (reply !== 'STALL') test.warn({ expected, seen: formatReply(reply), location: host.responseLocation(0) });
       device.ask(PROBE_REQUEST);
@@ -137,11 +135,10 @@ export const DESCRIPTOR_RULES: readonly DeviceRule[] = [
     title: 'A new SETUP aborts the control transfer in progress',
     run(device) {
       device.toAddress();
-      const probeAnswer = device.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength);
       const { length } = device.configurations[0].answer.data;
       for (const transactions of [1, 2, 3]) {
         device.host.control(getDescriptor(CONFIGURATION, 0, length), undefined, transactions);
-        device.expect(PROBE_REQUEST, probeAnswer, 'the answer to the new request');
+        device.expectProbe('the answer to the new request');
       }
     },
   },

@@ -2,7 +2,7 @@
 import { getHubDescriptor, HUB_CLASS } from '../../../../descriptors/hub.js';
 import { CONFIGURATION_BYTES, DEVICE_BYTES } from '../../../../descriptors/parse.js';
 import { DescriptorType, getDescriptor, setAddress } from '../../../../descriptors/setup.js';
-import { type DeviceDriver, getStatus, PROBE_REQUEST } from '../harness/device-driver.js';
+import { type DeviceDriver, getStatus } from '../harness/device-driver.js';
 import { GET_HUB_STATUS } from '../harness/hub-driver.js';
 import { CONTROL_PACKET_BYTES, MAX_PACKET_BYTES } from '../harness/packet-host.js';
 import type { DeviceRule } from './rule.js';
@@ -11,41 +11,35 @@ const { DEVICE, CONFIGURATION, STRING } = DescriptorType;
 /** Where Windows looks for Microsoft's own descriptors. */
 const MICROSOFT_STRING = 0xee;
 
-interface Known {
-  readonly device: Uint8Array;
-  readonly configuration: Uint8Array;
-  readonly language: number | undefined;
-}
-
-/** Reads the descriptors in the simplest way, as the reference for the answers to each host's own sequence. */
-function learn(driver: DeviceDriver): Known {
+/**
+ * Reads the descriptors in the simplest way. The driver keeps them, as the reference for the answers to each host's own
+ * sequence. Returns the strings' language, or undefined if there are no strings.
+ */
+function learn(driver: DeviceDriver): number | undefined {
   driver.toAddress();
-  return {
-    device: driver.describedDevice.answer.data,
-    configuration: driver.configurations[0].answer.data,
-    language: driver.strings.length > 0 ? driver.precondition('string-descriptor', () => driver.language) : undefined,
-  };
+  return driver.strings.length > 0 ? driver.precondition('string-descriptor', () => driver.language) : undefined;
 }
 
 /** The host does not know the packet size yet. It asks for 64 bytes, stops after the first packet, and resets. */
-function askPacketSize(driver: DeviceDriver, { device }: Known): void {
+function askPacketSize(driver: DeviceDriver): void {
   driver.reset();
   driver.host.packetSize = MAX_PACKET_BYTES;
-  const first = device.subarray(0, CONTROL_PACKET_BYTES);
+  const first = driver.describedDevice.answer.data.subarray(0, CONTROL_PACKET_BYTES);
   driver.expect(getDescriptor(DEVICE, 0, MAX_PACKET_BYTES), first, "the descriptor's first packet");
   driver.host.packetSize = CONTROL_PACKET_BYTES;
   driver.reset();
 }
 
-function readDescriptors(driver: DeviceDriver, known: Known, configurationLengths: readonly number[]): void {
-  driver.expect(getDescriptor(DEVICE, 0, DEVICE_BYTES), known.device, 'the device descriptor');
-  for (const length of configurationLengths) {
-    const bytes = known.configuration.subarray(0, length);
-    driver.expect(getDescriptor(CONFIGURATION, 0, length), bytes, 'the configuration');
+/** Reads the configuration with each of `lengths`. The default is its header, and then its exact length. */
+function readDescriptors(driver: DeviceDriver, language: number | undefined, lengths?: readonly number[]): void {
+  const configuration = driver.configurations[0].answer.data;
+  driver.expect(getDescriptor(DEVICE, 0, DEVICE_BYTES), driver.describedDevice.answer.data, 'the device descriptor');
+  for (const length of lengths ?? [CONFIGURATION_BYTES, configuration.length]) {
+    driver.expect(getDescriptor(CONFIGURATION, 0, length), configuration.subarray(0, length), 'the configuration');
   }
-  if (known.language === undefined) return;
+  if (language === undefined) return;
   driver.ask(getDescriptor(STRING, 0, 255));
-  for (const index of driver.strings) driver.ask(getDescriptor(STRING, index, 255, known.language));
+  for (const index of driver.strings) driver.ask(getDescriptor(STRING, index, 255, language));
 }
 
 function bindDriver(driver: DeviceDriver, hubDescriptorLength: number): void {
@@ -54,8 +48,8 @@ function bindDriver(driver: DeviceDriver, hubDescriptorLength: number): void {
   for (const setup of [getHubDescriptor(hubDescriptorLength), getStatus(), GET_HUB_STATUS]) driver.ask(setup);
 }
 
-function finishAsLinux(driver: DeviceDriver, known: Known): void {
-  readDescriptors(driver, known, [CONFIGURATION_BYTES, known.configuration.length]);
+function finishAsLinux(driver: DeviceDriver, language: number | undefined): void {
+  readDescriptors(driver, language);
   bindDriver(driver, 15);
 }
 
@@ -65,10 +59,10 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
     section: '9.1.2',
     title: "The device enumerates in Linux's new order: a 64-byte read, a second reset, then the address",
     run(driver) {
-      const known = learn(driver);
-      askPacketSize(driver, known);
+      const language = learn(driver);
+      askPacketSize(driver);
       driver.ask(setAddress(driver.address));
-      finishAsLinux(driver, known);
+      finishAsLinux(driver, language);
     },
   },
   {
@@ -76,11 +70,11 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
     section: '9.1.2',
     title: "The device enumerates in Linux's old order: the address first",
     run(driver) {
-      const known = learn(driver);
+      const language = learn(driver);
       driver.reset();
       driver.ask(setAddress(driver.address));
-      driver.expect(PROBE_REQUEST, known.device.subarray(0, PROBE_REQUEST.wLength), "the descriptor's first packet");
-      finishAsLinux(driver, known);
+      driver.expectProbe("the descriptor's first packet");
+      finishAsLinux(driver, language);
     },
   },
   {
@@ -88,12 +82,12 @@ export const ENUMERATION_RULES: readonly DeviceRule[] = [
     section: '9.1.2',
     title: "The device enumerates in Windows' order, with a 255-byte read of the configuration",
     run(driver) {
-      const known = learn(driver);
-      askPacketSize(driver, known);
+      const language = learn(driver);
+      askPacketSize(driver);
       driver.ask(setAddress(driver.address));
-      readDescriptors(driver, known, [255]);
+      readDescriptors(driver, language, [255]);
       driver.host.control(getDescriptor(STRING, MICROSOFT_STRING, 18));
-      readDescriptors(driver, known, [CONFIGURATION_BYTES, known.configuration.length]);
+      readDescriptors(driver, language);
       bindDriver(driver, 71);
     },
   },

@@ -1,5 +1,5 @@
 /** Rules for a hub as a whole: descriptors, status, the status change endpoint, reset and wake-up (USB 1.1, 11). */
-import { bitmapBytes, checkHub, checkHubConfiguration } from '../../../../descriptors/check.js';
+import { checkHub, checkHubConfiguration } from '../../../../descriptors/check.js';
 import {
   clearPortFeature,
   getPortStatus,
@@ -10,7 +10,7 @@ import {
 import { Kind, Recipient, request } from '../../../../descriptors/setup.js';
 import { feature } from '../harness/device-driver.js';
 import { GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
-import { locateByte } from '../harness/packet-host.js';
+import { type Answer, locateByte } from '../harness/packet-host.js';
 import { REACTION_MS, NO_CHANGE, DETECTION_MS } from '../harness/port-driver.js';
 import type { HubRule } from './rule.js';
 import { formatBytes } from '../harness/format.js';
@@ -21,18 +21,14 @@ const CHARACTERISTICS_OFFSET = 3;
 function expectBitmap(hub: HubDriver, ports: readonly number[], ms: number): void {
   const { test } = hub;
   const bits = ports.reduce((sum, port) => sum | (1 << port), 0);
-  const bitmap = Array.from({ length: bitmapBytes(hub.ports.length) }, (_, index) => (bits >> (8 * index)) & 0xff);
-  const expected = ports.length > 0 ? formatBytes(bitmap) : 'a NAK';
-  let answer: ReturnType<HubDriver['poll']>;
-  const seen = (): string => (answer ? formatBytes(answer.data) : 'a NAK');
-  const matches = (): boolean => {
-    answer = hub.poll();
-    return seen() === expected;
-  };
-  if (test.waitUntil(ms, matches)) return;
+  const expected = ports.length > 0 ? formatBytes(hub.bitmapOf(bits)) : 'a NAK';
+  const textOf = (answer: Answer | undefined): string => (answer ? formatBytes(answer.data) : 'a NAK');
+  const matches = (answer: Answer | undefined): boolean => textOf(answer) === expected;
+  const answer = test.readUntil(ms, () => hub.poll(), matches);
+  if (matches(answer)) return;
   test.fail({
     expected: `${expected}, since ${ports.length > 0 ? `port ${ports.join(' and ')} has changed` : 'no change is pending'}`,
-    seen: seen(),
+    seen: textOf(answer),
     location: answer && ports.length > 0 ? locateByte(answer, 0) : test.cause.location(),
   });
 }
@@ -168,7 +164,7 @@ export const HUB_RULES: readonly HubRule[] = [
           const [expected, seen] = allowed
             ? ['a remote wake-up', 'none']
             : ['no remote wake-up, since the host has not enabled it', 'a remote wake-up'];
-          test.fail({ expected, seen, location: test.cause.location() });
+          test.fail({ expected, seen });
         }
         device.upstream.resume();
         receptacle.connect();

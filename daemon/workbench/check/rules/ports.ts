@@ -15,6 +15,7 @@ import {
   DETECTION_MS,
   type ReceptacleDriver,
 } from '../harness/port-driver.js';
+import type { Answer } from '../harness/packet-host.js';
 import type { HubRule } from './rule.js';
 import { type Level, LineLog } from '../harness/signals.js';
 import { formatBytes } from '../harness/format.js';
@@ -48,12 +49,10 @@ function resumeEach(
 }
 
 function expectHubOverCurrent({ device, test }: HubDriver, active: boolean): void {
-  let answer = device.ask(GET_HUB_STATUS);
-  const matches = (): boolean => {
-    answer = device.ask(GET_HUB_STATUS);
-    return (answer.data[0] & 2) === (active ? 2 : 0) && (answer.data[2] & 2) !== 0;
-  };
-  if (!test.waitUntil(DETECTION_MS, matches, 4)) {
+  device.ask(GET_HUB_STATUS);
+  const matches = ({ data }: Answer): boolean => (data[0] & 2) === (active ? 2 : 0) && (data[2] & 2) !== 0;
+  const answer = test.readUntil(DETECTION_MS, () => device.ask(GET_HUB_STATUS), matches, 4);
+  if (!matches(answer)) {
     const expected = `the hub's over-current bit ${active ? 'set' : 'clear'}, and its change bit set`;
     test.fail({ expected, seen: formatBytes(answer.data), location: locateStatus(test, answer, 0) });
   }

@@ -6,7 +6,7 @@ import { RESUME, suspend } from '../explore/bus-actions.js';
 import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
 import { Fixture, SUSPEND_MS } from '../explore/fixture.js';
-import { GET_CONFIGURATION, PROBE_REQUEST } from '../harness/device-driver.js';
+import { GET_CONFIGURATION } from '../harness/device-driver.js';
 import { HubDriver } from '../harness/hub-driver.js';
 import type { DeviceRule, HubRule } from './rule.js';
 
@@ -43,10 +43,9 @@ export const SETUP_RULES: readonly DeviceRule[] = [
     run(device) {
       const { host, test } = device;
       device.toConfigured();
-      const probeAnswer = device.describedDevice.answer.data.subarray(0, PROBE_REQUEST.wLength);
       const overtake = (pauseCycles: number): void => {
         host.sendSetupOnly(getDescriptor(DescriptorType.CONFIGURATION, 0, 2), { pauseCycles });
-        device.expect(PROBE_REQUEST, probeAnswer, 'the answer to the second of two SETUPs');
+        device.expectProbe('the answer to the second of two SETUPs');
       };
       for (let cycles = MIN_SETUP_GAP_CYCLES; cycles < CONTROL_PAUSE_CYCLES; cycles += SETUP_GAP_STEP_CYCLES) {
         if (!test.withWarningsOnly(() => overtake(cycles))) return;

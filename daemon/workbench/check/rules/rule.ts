@@ -9,9 +9,7 @@ export interface Rule {
   readonly title: string;
 }
 
-/**
- * A rule for any device, including an embedded function. `asHub` resets and configures a hub, and returns its driver.
- */
+/** A rule for any device, even an embedded function. `asHub` resets and configures a hub, and returns its driver. */
 export interface DeviceRule extends Rule {
   run(device: DeviceDriver, asHub: () => HubDriver): void;
 }

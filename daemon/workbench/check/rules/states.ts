@@ -151,7 +151,7 @@ export const STATE_RULES: readonly DeviceRule[] = [
       const { bench } = test;
       const forbid = (wakes: boolean): void => {
         const expected = 'no remote wake-up, since the host has not enabled it';
-        if (wakes) test.fail({ expected, seen: 'a remote wake-up', location: test.cause.location() });
+        if (wakes) test.fail({ expected, seen: 'a remote wake-up' });
       };
       const wakesBus = (idleMs: number): boolean => {
         bench.suspend();

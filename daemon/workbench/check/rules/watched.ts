@@ -1,7 +1,7 @@
 /** Rules that have no test of their own, because they are monitored during every test. */
 import type { Diagnostic } from '../../../machine/diagnostic.js';
 import type { Rule } from './rule.js';
-import type { TestCase } from '../harness/test-case.js';
+import { deviceKey, type TestCase } from '../harness/test-case.js';
 
 interface DiagnosticRule {
   readonly rule: Rule;
@@ -75,8 +75,7 @@ export function watchDiagnostics(test: TestCase): void {
     // A watchdog reset always follows a HALT, so it is not a separate bug.
     if (kind === 'watchdog' && test.chip.power.state === 'halted') return;
     const { rule, expected, weight, clue = 'the instruction' } = DIAGNOSTIC_RULES[kind];
-    const ruleKey = { rule: rule.id, subject: 'device' } as const;
-    const observation = { expected, seen: message, location: { address, branches, clue }, ruleKey };
+    const observation = { expected, seen: message, location: { address, branches, clue }, ruleKey: deviceKey(rule.id) };
     test.recordDiagnostic(weight === 'warning' ? 'warning' : 'failure', observation, weight === 'crash');
   });
 }
