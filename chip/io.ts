@@ -2,52 +2,11 @@
 import type { Anomaly, Report } from './anomaly.js';
 import type { Readings } from './doubts.js';
 import { hex } from '../common/hex.js';
+import { type RegisterName, REGISTERS } from './registers.js';
 
-export const Io = {
-  PORT0_DATA: 0x00,
-  PORT1_DATA: 0x01,
-  PORT2_DATA: 0x02,
-  PORT3_DATA: 0x03,
-  PORT0_INTERRUPT_ENABLE: 0x04,
-  PORT1_INTERRUPT_ENABLE: 0x05,
-  PORT2_INTERRUPT_ENABLE: 0x06,
-  PORT3_INTERRUPT_ENABLE: 0x07,
-  GPIO_CONFIGURATION: 0x08,
-  I2C_CONFIGURATION: 0x09,
-  ADDRESS_A: 0x10,
-  A0_COUNT: 0x11,
-  A0_MODE: 0x12,
-  A1_COUNT: 0x13,
-  A1_MODE: 0x14,
-  A2_COUNT: 0x15,
-  A2_MODE: 0x16,
-  USB_STATUS: 0x1f,
-  GLOBAL_INTERRUPT_ENABLE: 0x20,
-  ENDPOINT_INTERRUPT_ENABLE: 0x21,
-  TIMER_LOW: 0x24,
-  TIMER_HIGH: 0x25,
-  WATCHDOG_CLEAR: 0x26,
-  I2C_STATUS: 0x28,
-  I2C_DATA: 0x29,
-  ADDRESS_B: 0x40,
-  B0_COUNT: 0x41,
-  B0_MODE: 0x42,
-  B1_COUNT: 0x43,
-  B1_MODE: 0x44,
-  HUB_CONNECT: 0x48,
-  HUB_ENABLE: 0x49,
-  HUB_SPEED: 0x4a,
-  HUB_CONTROL: 0x4b,
-  HUB_CONTROL_HIGH: 0x4c,
-  HUB_SUSPEND: 0x4d,
-  HUB_RESUME: 0x4e,
-  HUB_SE0: 0x4f,
-  HUB_DATA: 0x50,
-  HUB_FORCE_LOW: 0x51,
-  REVISION: 0xf3,
-  MANUFACTURER: 0xf4,
-  PROCESSOR_STATUS: 0xff,
-} as const;
+type Addresses = Readonly<Record<RegisterName, number>>;
+/** Each register's address. */
+export const Io = Object.fromEntries(REGISTERS.map(({ name, address }) => [name, address])) as Addresses;
 
 export interface Register {
   /** Returns the register's value. It must have no side effects, since a debugger calls it too. */

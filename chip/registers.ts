@@ -1,8 +1,7 @@
 /**
- * Describes the I/O registers and their bits. The debugger shows these tables, and `firmware/lib/registers.inc` and
+ * Lists the I/O registers and their bits. The debugger shows these tables, and `firmware/lib/registers.inc` and
  * `docs/reference.md` are generated from them. A bit that is in no field is reserved.
  */
-import type { Io } from './io.js';
 
 export type Access = 'R' | 'W' | 'R/W';
 /** One value of a field: its symbol in assembly, and its description. */
@@ -23,13 +22,6 @@ export interface Field {
 export interface Format {
   readonly symbol: string;
   readonly fields: readonly Field[];
-}
-
-export interface RegisterFacts {
-  readonly access: Access;
-  readonly purpose: string;
-  /** Absent if the register holds a single number. */
-  readonly format?: Format;
 }
 
 const bit = (at: number, symbol: string, name: string, meaning?: string): Field => ({
@@ -202,56 +194,63 @@ const PROCESSOR: Format = {
   ],
 };
 
-const facts = (access: Access, purpose: string, format?: Format): RegisterFacts => ({ access, purpose, format });
+type Row = readonly [address: number, name: string, access: Access, purpose: string, format?: Format];
 
-export const REGISTER_FACTS: Readonly<Record<keyof typeof Io, RegisterFacts>> = {
-  PORT0_DATA: facts('R/W', "Port 0. A read gives the pins' levels", PORT0),
-  PORT1_DATA: facts('R/W', 'Port 1. Write 0 to the bits with no pin', PORT1),
-  PORT2_DATA: facts('R/W', 'No pins. Write 0'),
-  PORT3_DATA: facts('R/W', 'No pins. Write 0'),
-  PORT0_INTERRUPT_ENABLE: facts('W', 'The pins of port 0 that interrupt', PORT0),
-  PORT1_INTERRUPT_ENABLE: facts('W', 'The pins of port 1 that interrupt', PORT1),
-  PORT2_INTERRUPT_ENABLE: facts('W', 'No pins'),
-  PORT3_INTERRUPT_ENABLE: facts('W', 'No pins'),
-  GPIO_CONFIGURATION: facts('R/W', "Each GPIO port's drive mode", DRIVE),
-  I2C_CONFIGURATION: facts('R/W', 'Selects the I2C pins', I2C_PLACE),
-  ADDRESS_A: facts('R/W', 'USB address A', ADDRESS),
-  A0_COUNT: facts('R/W', 'Endpoint 0 of A: byte count and toggle', COUNT),
-  A0_MODE: facts('R/W', 'Endpoint 0 of A: mode and status', CONTROL_MODE),
-  A1_COUNT: facts('R/W', 'Endpoint 1 of A: byte count and toggle', COUNT),
-  A1_MODE: facts('R/W', 'Endpoint 1 of A: mode and status', DATA_MODE),
-  A2_COUNT: facts('R/W', 'Endpoint 2 of A: byte count and toggle', COUNT),
-  A2_MODE: facts('R/W', 'Endpoint 2 of A: mode and status', DATA_MODE),
-  USB_STATUS: facts('R/W', "The upstream port, and the endpoints' layout", USB),
-  GLOBAL_INTERRUPT_ENABLE: facts('R/W', 'The sources that interrupt', INTERRUPTS),
-  ENDPOINT_INTERRUPT_ENABLE: facts('R/W', 'The endpoints that interrupt', ENDPOINT_INTERRUPTS),
-  TIMER_LOW: facts('R', 'Bits 7:0 of the timer. A read latches bits 11:8'),
-  TIMER_HIGH: facts('R', 'Bits 11:8 of the timer', TIMER_HIGH),
-  WATCHDOG_CLEAR: facts('W', 'Any write feeds the watchdog'),
-  I2C_STATUS: facts('R/W', 'I2C status and control', I2C),
-  I2C_DATA: facts('R/W', 'The byte to send, or the byte received'),
-  ADDRESS_B: facts('R/W', 'USB address B', ADDRESS),
-  B0_COUNT: facts('R/W', 'Endpoint 0 of B: byte count and toggle', COUNT),
-  B0_MODE: facts('R/W', 'Endpoint 0 of B: mode and status', CONTROL_MODE),
-  B1_COUNT: facts('R/W', 'Endpoint 1 of B: byte count and toggle', COUNT),
-  B1_MODE: facts('R/W', 'Endpoint 1 of B: mode and status', DATA_MODE),
-  HUB_CONNECT: facts('R', 'The ports that have a device', PORTS),
-  HUB_ENABLE: facts('R/W', 'The ports that carry traffic. Babble clears a bit', PORTS),
-  HUB_SPEED: facts('R/W', 'The low-speed ports. Firmware writes it', PORTS),
-  HUB_CONTROL: facts('R/W', 'What the chip drives on each port', FORCE),
-  HUB_CONTROL_HIGH: facts('W', 'For ports 5 to 7, which this part lacks'),
-  HUB_SUSPEND: facts('R/W', 'The suspended ports', SUSPEND),
-  HUB_RESUME: facts('R', 'The suspended ports whose device has signalled resume', PORTS),
-  HUB_SE0: facts('R', 'The ports that are at SE0', PORTS),
-  HUB_DATA: facts('R', 'The ports whose D+ is above D-. SE0 leaves a bit as it was', PORTS),
-  HUB_FORCE_LOW: facts('R/W', 'The lines that are held low, even in a suspend', FORCE_LOW),
-  REVISION: facts('R', 'The version of the silicon'),
-  MANUFACTURER: facts('R', 'Always 34h'),
-  PROCESSOR_STATUS: facts('R/W', 'Resets, suspend and run', PROCESSOR),
-};
+const ROWS = [
+  [0x00, 'PORT0_DATA', 'R/W', "Port 0. A read gives the pins' levels", PORT0],
+  [0x01, 'PORT1_DATA', 'R/W', 'Port 1. Write 0 to the bits with no pin', PORT1],
+  [0x02, 'PORT2_DATA', 'R/W', 'No pins. Write 0'],
+  [0x03, 'PORT3_DATA', 'R/W', 'No pins. Write 0'],
+  [0x04, 'PORT0_INTERRUPT_ENABLE', 'W', 'The pins of port 0 that interrupt', PORT0],
+  [0x05, 'PORT1_INTERRUPT_ENABLE', 'W', 'The pins of port 1 that interrupt', PORT1],
+  [0x06, 'PORT2_INTERRUPT_ENABLE', 'W', 'No pins'],
+  [0x07, 'PORT3_INTERRUPT_ENABLE', 'W', 'No pins'],
+  [0x08, 'GPIO_CONFIGURATION', 'R/W', "Each GPIO port's drive mode", DRIVE],
+  [0x09, 'I2C_CONFIGURATION', 'R/W', 'Selects the I2C pins', I2C_PLACE],
+  [0x10, 'ADDRESS_A', 'R/W', 'USB address A', ADDRESS],
+  [0x11, 'A0_COUNT', 'R/W', 'Endpoint 0 of A: byte count and toggle', COUNT],
+  [0x12, 'A0_MODE', 'R/W', 'Endpoint 0 of A: mode and status', CONTROL_MODE],
+  [0x13, 'A1_COUNT', 'R/W', 'Endpoint 1 of A: byte count and toggle', COUNT],
+  [0x14, 'A1_MODE', 'R/W', 'Endpoint 1 of A: mode and status', DATA_MODE],
+  [0x15, 'A2_COUNT', 'R/W', 'Endpoint 2 of A: byte count and toggle', COUNT],
+  [0x16, 'A2_MODE', 'R/W', 'Endpoint 2 of A: mode and status', DATA_MODE],
+  [0x1f, 'USB_STATUS', 'R/W', "The upstream port, and the endpoints' layout", USB],
+  [0x20, 'GLOBAL_INTERRUPT_ENABLE', 'R/W', 'The sources that interrupt', INTERRUPTS],
+  [0x21, 'ENDPOINT_INTERRUPT_ENABLE', 'R/W', 'The endpoints that interrupt', ENDPOINT_INTERRUPTS],
+  [0x24, 'TIMER_LOW', 'R', 'Bits 7:0 of the timer. A read latches bits 11:8'],
+  [0x25, 'TIMER_HIGH', 'R', 'Bits 11:8 of the timer', TIMER_HIGH],
+  [0x26, 'WATCHDOG_CLEAR', 'W', 'Any write feeds the watchdog'],
+  [0x28, 'I2C_STATUS', 'R/W', 'I2C status and control', I2C],
+  [0x29, 'I2C_DATA', 'R/W', 'The byte to send, or the byte received'],
+  [0x40, 'ADDRESS_B', 'R/W', 'USB address B', ADDRESS],
+  [0x41, 'B0_COUNT', 'R/W', 'Endpoint 0 of B: byte count and toggle', COUNT],
+  [0x42, 'B0_MODE', 'R/W', 'Endpoint 0 of B: mode and status', CONTROL_MODE],
+  [0x43, 'B1_COUNT', 'R/W', 'Endpoint 1 of B: byte count and toggle', COUNT],
+  [0x44, 'B1_MODE', 'R/W', 'Endpoint 1 of B: mode and status', DATA_MODE],
+  [0x48, 'HUB_CONNECT', 'R', 'The ports that have a device', PORTS],
+  [0x49, 'HUB_ENABLE', 'R/W', 'The ports that carry traffic. Babble clears a bit', PORTS],
+  [0x4a, 'HUB_SPEED', 'R/W', 'The low-speed ports. Firmware writes it', PORTS],
+  [0x4b, 'HUB_CONTROL', 'R/W', 'What the chip drives on each port', FORCE],
+  [0x4c, 'HUB_CONTROL_HIGH', 'W', 'For ports 5 to 7, which this part lacks'],
+  [0x4d, 'HUB_SUSPEND', 'R/W', 'The suspended ports', SUSPEND],
+  [0x4e, 'HUB_RESUME', 'R', 'The suspended ports whose device has signalled resume', PORTS],
+  [0x4f, 'HUB_SE0', 'R', 'The ports that are at SE0', PORTS],
+  [0x50, 'HUB_DATA', 'R', 'The ports whose D+ is above D-. SE0 leaves a bit as it was', PORTS],
+  [0x51, 'HUB_FORCE_LOW', 'R/W', 'The lines that are held low, even in a suspend', FORCE_LOW],
+  [0xf3, 'REVISION', 'R', 'The version of the silicon'],
+  [0xf4, 'MANUFACTURER', 'R', 'Always 34h'],
+  [0xff, 'PROCESSOR_STATUS', 'R/W', 'Resets, suspend and run', PROCESSOR],
+] as const satisfies readonly Row[];
+
+export type RegisterName = (typeof ROWS)[number][1];
+
+/** A register has no `format` if it holds a single number. */
+export const REGISTERS = ROWS.map(([address, name, access, purpose, format]) => {
+  return { address, name, access, purpose, format };
+});
 
 /** The bits of a register that are in no field. */
-export function reservedIn(name: keyof typeof Io): number {
-  const fields = REGISTER_FACTS[name].format?.fields ?? [];
+export function reservedIn(name: RegisterName): number {
+  const fields = REGISTERS.find((register) => register.name === name)?.format?.fields ?? [];
   return fields.reduce((bits, { high, low }) => bits & ~((2 << high) - (1 << low)), 0xff);
 }

@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
+import { REGISTERS } from '../../chip/registers.js';
 import { INSTRUCTIONS } from '../../chip/opcodes.js';
 import { Io } from '../../chip/io.js';
 import { assemble } from '../../firmware/assembler/assemble.js';
 import { anomaliesOf, boot, idle, run, step, US } from '../chip/rig.js';
-import { effectOf, FILES, maskOf, REGISTERS, remade } from './tables.js';
+import { effectOf, FILES, maskOf, remade } from './tables.js';
 
 const MANUAL = readFileSync('docs/reference.md', 'utf8');
 

@@ -8,9 +8,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { hexDigits } from '../../common/hex.js';
 import { Interrupt } from '../../chip/interrupts.js';
-import { Io } from '../../chip/io.js';
 import { INSTRUCTIONS } from '../../chip/opcodes.js';
-import { MODE_NAMES, REGISTER_FACTS } from '../../chip/registers.js';
+import { MODE_NAMES, REGISTERS } from '../../chip/registers.js';
 import { LAYOUTS, MODES } from '../../chip/sie-modes.js';
 import { EFFECTS } from './effects.js';
 
@@ -23,7 +22,6 @@ const table = (heads, rows) => [heads, heads.map(() => '---'), ...rows].map((cel
 const equ = (name, value, comment = '') =>
   `${`${`${name}:`.padEnd(31)} EQU ${value}`.padEnd(45)} ${comment && `; ${comment}`}`.trimEnd();
 
-export const REGISTERS = Object.entries(REGISTER_FACTS).map(([name, facts]) => ({ name, address: Io[name], ...facts }));
 export const maskOf = ({ high, low }) => (2 << high) - (1 << low);
 const FORMATS = [...new Set(REGISTERS.flatMap(({ format }) => format ?? []))];
 const usersOf = (format) => REGISTERS.filter((one) => one.format === format).map(({ name }) => name);

@@ -1,14 +1,9 @@
 /** What the bits of an I/O register hold, by the datasheet's names. */
 import { Io } from '../../../chip/io.js';
-import { DATA_MODE, type Format, REGISTER_FACTS } from '../../../chip/registers.js';
+import { DATA_MODE, REGISTERS } from '../../../chip/registers.js';
 
 const ENDPOINT_MODE_BIT = 0x40;
-const FORMATS = new Map<number, Format | undefined>(
-  Object.entries(REGISTER_FACTS).map(([name, { access, format }]) => [
-    Io[name as keyof typeof Io],
-    access === 'W' ? undefined : format,
-  ]),
-);
+export const READABLE_REGISTERS = REGISTERS.filter(({ access }) => access !== 'W');
 
 export interface Bits {
   readonly name: string;
@@ -21,7 +16,7 @@ export interface Bits {
 /** `io` is the whole I/O space, since one register decides whether B0 is a control endpoint. */
 export function bitsOf(address: number, io: readonly number[]): Bits[] {
   const isDataEndpoint = address === Io.B0_MODE && io[Io.USB_STATUS] & ENDPOINT_MODE_BIT;
-  const format = isDataEndpoint ? DATA_MODE : FORMATS.get(address);
+  const format = isDataEndpoint ? DATA_MODE : READABLE_REGISTERS.find((one) => one.address === address)?.format;
   return (format?.fields ?? []).map(({ name, high, low, values }) => {
     const value = (io[address] & ((2 << high) - 1)) >> low;
     return { name, position: low === high ? `${high}` : `${high}:${low}`, value, meaning: values?.[value][1] };

@@ -2,13 +2,11 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
-import { Io } from '../../../chip/io.js';
-import { REGISTER_FACTS } from '../../../chip/registers.js';
 import { describeRequest } from '../../../descriptors/print.js';
 import { REGISTERS } from '../../machine/probes/agent/formula.js';
 import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import { showValue } from './expression.js';
-import { bitsOf, summarise } from './io-bits.js';
+import { bitsOf, READABLE_REGISTERS, summarise } from './io-bits.js';
 import { referenceTo } from './memory.js';
 import type { Place, Program } from './program.js';
 
@@ -113,9 +111,7 @@ export class Variables {
   }
 
   private ioRegisters(): Variable[] {
-    return Object.entries(Io)
-      .filter(([name]) => REGISTER_FACTS[name as keyof typeof Io].access !== 'W')
-      .map(([name, address]) => this.at(name, { space: 'io', address }));
+    return READABLE_REGISTERS.map(({ name, address }) => this.at(name, { space: 'io', address }));
   }
 
   private bits(address: number): Variable[] {
