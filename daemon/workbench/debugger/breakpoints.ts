@@ -19,6 +19,9 @@ export interface Options {
   readonly logMessage?: string;
 }
 
+/** The body of the response to a request that sets breakpoints. */
+export type Outcomes = DebugProtocol.SetBreakpointsResponse['body'];
+
 interface Entry {
   readonly breakpoint: Breakpoint;
   /** The editor's description of it. An editor sends a whole group for any change, and the others keep their hit counts. */
@@ -54,7 +57,7 @@ export class Breakpoints {
     group: string,
     wanted: readonly Wanted[],
     triggerOf: (one: Wanted) => Trigger,
-  ): Promise<DebugProtocol.Breakpoint[]> {
+  ): Promise<Outcomes> {
     const earlier = [...(this.groups.get(group) ?? [])];
     const entries: Entry[] = [];
     const results = wanted.map((one): DebugProtocol.Breakpoint => {
@@ -71,7 +74,7 @@ export class Breakpoints {
     });
     this.groups.set(group, entries);
     await this.debuggee.order({ order: 'breakpoints', breakpoints: this.entries.map(({ breakpoint }) => breakpoint) });
-    return results;
+    return { breakpoints: results };
   }
 
   /** The line of a log point that was hit. */

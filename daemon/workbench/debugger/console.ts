@@ -2,7 +2,7 @@
 import { quote } from '../../../common/text.js';
 import { UserError } from '../../../common/errors.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
-import { type Breakpoints, onAddress, type Options, type Trigger } from './breakpoints.js';
+import { type Breakpoints, onAddress, type Options, type Outcomes, type Trigger } from './breakpoints.js';
 import { addressIn, placeIn } from './expression.js';
 import { RecordingDebuggee } from './recording-debuggee.js';
 import type { Program } from './program.js';
@@ -76,7 +76,7 @@ export class DebugConsole {
   private async add(verb: string, rest: string): Promise<string> {
     const [, subject, condition] = CONDITIONAL.exec(rest)!;
     const command = { verb, subject, condition, serial: this.serial++ };
-    const { id, message } = (await this.set([...this.commands.values(), command])).at(-1)!;
+    const { id, message } = (await this.set([...this.commands.values(), command])).breakpoints.at(-1)!;
     if (id === undefined) throw new UserError(message);
     this.commands.set(id, command);
     return `breakpoint ${id} is set`;
@@ -102,7 +102,7 @@ export class DebugConsole {
     await this.set([...this.commands.values()]);
   }
 
-  private set(commands: readonly Command[]): ReturnType<Breakpoints['replace']> {
+  private set(commands: readonly Command[]): Promise<Outcomes> {
     return this.breakpoints.replace('console', commands, (command) => this.triggerOf(command));
   }
 

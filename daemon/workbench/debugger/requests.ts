@@ -7,7 +7,7 @@ import { UserError } from '../../../common/errors.js';
 import { evaluate, REGISTERS } from '../../machine/probes/agent/formula.js';
 import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import type { Debuggee } from '../../service/control/debuggee.js';
-import { type Breakpoints, onAddress } from './breakpoints.js';
+import { type Breakpoints, onAddress, type Outcomes } from './breakpoints.js';
 import { DebugConsole } from './console.js';
 import { addressIn, compile, placeIn, showValue, viewOf } from './expression.js';
 import { instructionsAround, parseReference, placeAt, readMemory, referenceTo } from './memory.js';
@@ -30,53 +30,32 @@ export class Requests {
     this.#console = new DebugConsole(program, breakpoints, debuggee);
   }
 
-  async setBreakpoints({ source, breakpoints = [] }: Dap.SetBreakpointsArguments): Body<Dap.SetBreakpointsResponse> {
-    return {
-      breakpoints: await this.#breakpoints.replace(
-        `source ${source.sourceReference || source.path}`,
-        breakpoints,
-        ({ line }) => ({
-          on: 'address',
-          addresses: this.#program.startsOf(source, line),
-        }),
-      ),
-    };
+  setBreakpoints({ source, breakpoints = [] }: Dap.SetBreakpointsArguments): Promise<Outcomes> {
+    return this.#breakpoints.replace(`source ${source.sourceReference || source.path}`, breakpoints, ({ line }) => ({
+      on: 'address',
+      addresses: this.#program.startsOf(source, line),
+    }));
   }
 
-  async setFunctionBreakpoints({
-    breakpoints,
-  }: Dap.SetFunctionBreakpointsArguments): Body<Dap.SetFunctionBreakpointsResponse> {
-    return {
-      breakpoints: await this.#breakpoints.replace('labels', breakpoints, ({ name }) =>
-        onAddress(addressIn(name, this.#program)),
-      ),
-    };
+  setFunctionBreakpoints({ breakpoints }: Dap.SetFunctionBreakpointsArguments): Promise<Outcomes> {
+    return this.#breakpoints.replace('labels', breakpoints, ({ name }) => onAddress(addressIn(name, this.#program)));
   }
 
-  async setInstructionBreakpoints({
-    breakpoints,
-  }: Dap.SetInstructionBreakpointsArguments): Body<Dap.SetInstructionBreakpointsResponse> {
-    return {
-      breakpoints: await this.#breakpoints.replace('instructions', breakpoints, ({ instructionReference, offset }) =>
-        onAddress(parseReference(instructionReference, offset)),
-      ),
-    };
+  setInstructionBreakpoints({ breakpoints }: Dap.SetInstructionBreakpointsArguments): Promise<Outcomes> {
+    return this.#breakpoints.replace('instructions', breakpoints, ({ instructionReference, offset }) =>
+      onAddress(parseReference(instructionReference, offset)),
+    );
   }
 
   /** The filters' conditions are words to look for, not expressions. */
-  async setExceptionBreakpoints({
-    filters,
-    filterOptions = [],
-  }: Dap.SetExceptionBreakpointsArguments): Body<Dap.SetExceptionBreakpointsResponse> {
+  setExceptionBreakpoints({ filters, filterOptions = [] }: Dap.SetExceptionBreakpointsArguments): Promise<Outcomes> {
     const wanted = [...filters.map((filterId) => ({ filterId, condition: '' })), ...filterOptions].map(
       ({ filterId, condition = '' }) => ({ on: filterId, words: condition, condition: undefined }),
     );
-    return {
-      breakpoints: await this.#breakpoints.replace('exceptions', wanted, ({ on, words }) => {
-        if (on === 'diagnostic' || on === 'request') return { on, words };
-        throw new UserError(`there is no filter ${quote(on)}`);
-      }),
-    };
+    return this.#breakpoints.replace('exceptions', wanted, ({ on, words }) => {
+      if (on === 'diagnostic' || on === 'request') return { on, words };
+      throw new UserError(`there is no filter ${quote(on)}`);
+    });
   }
 
   async dataBreakpointInfo({
@@ -90,14 +69,12 @@ export class Requests {
     return { dataId: referenceTo(place), description: expression, accessTypes: ['read', 'write', 'readWrite'] };
   }
 
-  async setDataBreakpoints({ breakpoints }: Dap.SetDataBreakpointsArguments): Body<Dap.SetDataBreakpointsResponse> {
-    return {
-      breakpoints: await this.#breakpoints.replace('data', breakpoints, ({ dataId, accessType = 'write' }) => {
-        const place = placeAt(parseReference(dataId));
-        if (!place) throw new UserError('only RAM and I/O registers can be watched');
-        return { on: 'data', ...place, access: accessType };
-      }),
-    };
+  setDataBreakpoints({ breakpoints }: Dap.SetDataBreakpointsArguments): Promise<Outcomes> {
+    return this.#breakpoints.replace('data', breakpoints, ({ dataId, accessType = 'write' }) => {
+      const place = placeAt(parseReference(dataId));
+      if (!place) throw new UserError('only RAM and I/O registers can be watched');
+      return { on: 'data', ...place, access: accessType };
+    });
   }
 
   async continue(): Body<Dap.ContinueResponse> {
@@ -163,16 +140,11 @@ export class Requests {
     const said = context === 'repl' ? await this.#console.run(expression.trim()) : undefined;
     if (said !== undefined) return { result: said, variablesReference: 0 };
     const snapshot = await this.#look();
-    const place = placeIn(expression, this.#program, viewOf(snapshot));
-    if (!place)
-      return {
-        result: showValue(evaluate(compile(expression, this.#program), viewOf(snapshot))),
-        variablesReference: 0,
-      };
-    const { value, type, variablesReference, memoryReference } = new Variables(this.#program, snapshot).at(
-      expression,
-      place,
-    );
+    const view = viewOf(snapshot);
+    const place = placeIn(expression, this.#program, view);
+    if (!place) return { result: showValue(evaluate(compile(expression, this.#program), view)), variablesReference: 0 };
+    const variables = new Variables(this.#program, snapshot);
+    const { value, type, variablesReference, memoryReference } = variables.at(expression, place);
     return { result: value, type, variablesReference, memoryReference };
   }
 
