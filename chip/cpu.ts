@@ -2,17 +2,14 @@
  * The M8 "B" core. An instruction is one step: it sees the chip as it was in its first cycle, and finishes before an
  * interrupt can follow. Marks such as (Q1) refer to doubts.ts.
  */
-import type { Anomaly, Report } from './anomaly.js';
+import type { Anomaly } from './anomaly.js';
 import { hex } from '../common/hex.js';
-import type { Clock } from './clock.js';
 import { decode, type Program } from './decode.js';
-import type { Readings } from './doubts.js';
 import { runIdleLap } from './idle-loop.js';
-import type { Interrupts } from './interrupts.js';
-import type { IoSpace } from './io.js';
 import { PROM_SIZE } from './opcodes.js';
 import type { Ram } from './ram.js';
 import { DATA_STACK, PROGRAM_STACK, type Stacks } from './stacks.js';
+import type { CommonWiring } from './wiring.js';
 
 export const INTERRUPT_ENTRY_CYCLES = 10;
 /** Keeps the count of cycles in the inner loop a small integer, however long the chip has run. */
@@ -31,14 +28,9 @@ export interface Branch {
   readonly to: number;
 }
 
-export interface CpuWiring {
-  readonly clock: Clock;
+export interface CpuWiring extends CommonWiring {
   readonly ram: Ram;
-  readonly io: IoSpace;
-  readonly interrupts: Interrupts;
   readonly stacks: Stacks;
-  readonly readings: Readings;
-  readonly report: Report;
   /** Called when the CPU executes HALT or an unassigned opcode. */
   readonly halt: (anomaly: Anomaly) => void;
   /** Called when `cycles` of an idle loop were skipped. The last pass that really ran began at `lapStart`. */

@@ -2,17 +2,16 @@
  * The hub's hardware: its registers, and its detection of connects, babble and resume. Hub requests, change bits, port
  * power and all long timings are left to firmware.
  */
-import type { Report } from './anomaly.js';
-import { type Alarm, type Clock, CYCLES_PER_MS } from './clock.js';
-import type { Readings } from './doubts.js';
+import { type Alarm, CYCLES_PER_MS } from './clock.js';
 import { HubPort } from './hub-port.js';
-import { Interrupt, type Interrupts } from './interrupts.js';
-import { Io, type IoSpace } from './io.js';
+import { Interrupt } from './interrupts.js';
+import { Io } from './io.js';
 import type { Line } from './line.js';
 import type { Power } from './power.js';
 import { reservedIn } from './registers.js';
 import { Signal } from '../common/signal.js';
 import type { Upstream } from './upstream.js';
+import type { CommonWiring } from './wiring.js';
 
 export const PORT_COUNT = 4;
 
@@ -20,14 +19,9 @@ export const PORT_COUNT = 4;
 const EOF2_CYCLES = CYCLES_PER_MS - 10;
 const DEVICE_REMOTE_WAKEUP = 0x80;
 
-export interface HubWiring {
-  readonly clock: Clock;
-  readonly io: IoSpace;
-  readonly interrupts: Interrupts;
+export interface HubWiring extends CommonWiring {
   readonly upstream: Upstream;
   readonly power: Power;
-  readonly readings: Readings;
-  readonly report: Report;
 }
 
 export class HubBlock {

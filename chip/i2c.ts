@@ -3,14 +3,12 @@
  * firmware answers. While disabled it ignores the pins. i2c-node.ts handles the bits. Marks such as (Q26) refer to
  * doubts.ts.
  */
-import type { Report } from './anomaly.js';
-import type { Clock } from './clock.js';
-import type { Readings } from './doubts.js';
 import type { Gpio } from './gpio.js';
 import { type I2cEvent, I2cNode } from './i2c-node.js';
-import { Interrupt, type Interrupts } from './interrupts.js';
-import { Io, type IoSpace } from './io.js';
+import { Interrupt } from './interrupts.js';
+import { Io } from './io.js';
 import { reservedIn } from './registers.js';
+import type { CommonWiring } from './wiring.js';
 
 /** Register 0x28. Two of its bits mean one thing when written and another when read. */
 const Bit = {
@@ -50,13 +48,8 @@ type State =
   | 'sending STOP'
   | 'arbitration lost';
 
-export interface I2cWiring {
-  readonly clock: Clock;
-  readonly io: IoSpace;
-  readonly interrupts: Interrupts;
+export interface I2cWiring extends CommonWiring {
   readonly gpio: Gpio;
-  readonly readings: Readings;
-  readonly report: Report;
 }
 
 export class I2c {

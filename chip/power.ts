@@ -1,14 +1,12 @@
 /** What starts and stops the CPU: power-on, the watchdog, HALT and suspend. It owns the processor status register. */
-import type { Report } from './anomaly.js';
-import { type Alarm, type Clock, CYCLES_PER_MS } from './clock.js';
+import { type Alarm, CYCLES_PER_MS } from './clock.js';
 import type { Cpu } from './cpu.js';
-import type { Readings } from './doubts.js';
-import type { Interrupts } from './interrupts.js';
-import { Io, type IoSpace } from './io.js';
+import { Io } from './io.js';
 import { reservedIn } from './registers.js';
 import { Signal } from '../common/signal.js';
 import type { Timer } from './timer.js';
 import { Watchdog } from './watchdog.js';
+import type { CommonWiring } from './wiring.js';
 
 /** The delay after power-on is 96 or 128 ms (Q17). A bus reset ends it early, but not within the first millisecond. */
 const POWER_ON_CYCLES = 96 * CYCLES_PER_MS;
@@ -29,14 +27,9 @@ const Bit = {
 
 export type PowerState = 'powering on' | 'resetting' | 'running' | 'halted' | 'suspended' | 'waking';
 
-export interface PowerWiring {
-  readonly clock: Clock;
-  readonly io: IoSpace;
+export interface PowerWiring extends CommonWiring {
   readonly cpu: Cpu;
   readonly timer: Timer;
-  readonly interrupts: Interrupts;
-  readonly report: Report;
-  readonly readings: Readings;
   /** Gives every other register its value after reset. */
   readonly resetParts: () => void;
   /** Whether a wake-up condition is already present. */
