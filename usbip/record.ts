@@ -1,15 +1,11 @@
 /** How USB/IP describes a device in a list and an import: `struct usbip_usb_device` of Linux's tools. */
-import type { Configuration, DeviceDescriptor } from '../descriptors/parse.js';
+import type { Configuration, DeviceDescriptor, InterfaceDescriptor } from '../descriptors/parse.js';
 import type { Parser } from './reader.js';
 
 /** Linux's `enum usb_device_speed`, in numerical order. */
 export const SPEEDS = ['unknown', 'low', 'full', 'high', 'wireless', 'super', 'super-plus'] as const;
 
-interface InterfaceRecord {
-  readonly bInterfaceClass: number;
-  readonly bInterfaceSubClass: number;
-  readonly bInterfaceProtocol: number;
-}
+type InterfaceRecord = Pick<InterfaceDescriptor, 'bInterfaceClass' | 'bInterfaceSubClass' | 'bInterfaceProtocol'>;
 
 /** Where a device is on its exporter. */
 export interface Place {

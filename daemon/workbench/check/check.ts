@@ -75,10 +75,7 @@ class Run {
     const runner: FixtureRunner = (violations, work, ramSeed = this.wiring.ramSeed) => {
       const failedPreconditions = new Map(this.results.failedPreconditions);
       const results = { violations, failedPreconditions, instructionsLeft: MAX_INSTRUCTIONS };
-      const onFixture = (test: TestCase): undefined => {
-        const device = driveDevice(test);
-        work(new Fixture(device, () => this.hubOf(test, device)));
-      };
+      const onFixture = (test: TestCase): void => work(new Fixture(driveDevice(test), this.findLayout));
       return this.runTest(deviceKey(EXPLORATION.id), onFixture, results, { ...this.wiring, ramSeed });
     };
     const plan = { seed, rounds, shrinks: !bail, addsNoise: this.wiring.ramSeed === undefined };
@@ -93,35 +90,35 @@ class Run {
   }
 
   private hubOf(test: TestCase, device = driveDevice(test)): HubDriver {
-    return new HubDriver(device, () => {
-      this.layout ??= this.runTest(deviceKey('port-connect'), (own) => this.hubOf(own).discoverLayout());
-      if (this.layout instanceof Error) throw this.layout;
-      return this.layout;
-    });
+    return new HubDriver(device, this.findLayout);
   }
+
+  private readonly findLayout = (): Layout => {
+    if (!this.layout) {
+      const ending = this.runTest(deviceKey('port-connect'), (test) => {
+        this.layout = this.hubOf(test).discoverLayout();
+      });
+      this.layout ??= ending!;
+    }
+    if (this.layout instanceof Error) throw this.layout;
+    return this.layout;
+  };
 
   private record(rule: Rule, subject: Subject, work: (test: TestCase) => void): void {
-    const run = (test: TestCase): undefined => {
-      work(test);
-    };
-    this.endings.push({ rule, subject, ending: this.bailed ?? this.runTest({ rule: rule.id, subject }, run) });
+    this.endings.push({ rule, subject, ending: this.bailed ?? this.runTest({ rule: rule.id, subject }, work) });
   }
 
-  /** Runs `work` on a new machine. Returns its result, or the reason why it ended early. */
-  private runTest<T>(
-    ruleKey: RuleKey,
-    work: (test: TestCase) => T,
-    results = this.results,
-    wiring = this.wiring,
-  ): T | Aborted | Inapplicable {
+  /** Runs `work` on a new machine. */
+  private runTest(key: RuleKey, work: (test: TestCase) => void, results = this.results, wiring = this.wiring): Ending {
     const bench = new Bench(this.firmware, wiring);
     const tracer = new Tracer(bench.machine.chip, this.settings.coverage);
-    const test = new TestCase(bench, tracer, results, ruleKey);
+    const test = new TestCase(bench, tracer, results, key);
     const finishMetering = this.meter.watch(test.chip);
     watchDiagnostics(test);
     watchWakeups(test);
     try {
-      return work(test);
+      work(test);
+      return undefined;
     } catch (error) {
       if (error instanceof Aborted || error instanceof Inapplicable) return error;
       throw error;

@@ -2,7 +2,7 @@
 import { CYCLES_PER_MS } from '../../../../chip/clock.js';
 import { DIRECTION_IN } from '../../../../descriptors/setup.js';
 import type { DeviceDriver } from '../harness/device-driver.js';
-import { functionBehind, GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
+import { functionBehind, GET_HUB_STATUS, HubDriver, type Layout } from '../harness/hub-driver.js';
 import { type Answer, locateByte } from '../harness/packet-host.js';
 import { REACTION_MS, DETECTION_MS } from '../harness/port-driver.js';
 import { deviceKey, type Observation, type TestCase } from '../harness/test-case.js';
@@ -41,10 +41,10 @@ export class Fixture {
   suspension: Suspension | undefined;
 
   /** Configures the device. For a hub, it also powers the empty ports and configures any embedded function. */
-  constructor(driver: DeviceDriver, asHub: () => HubDriver) {
+  constructor(driver: DeviceDriver, findLayout: () => Layout) {
     this.test = driver.test;
     driver.toConfigured();
-    this.hub = driver.host.isHub ? asHub() : undefined;
+    this.hub = driver.host.isHub ? new HubDriver(driver, findLayout) : undefined;
     this.device = new DeviceChecker(driver);
     const { hub } = this;
     if (!hub) return;

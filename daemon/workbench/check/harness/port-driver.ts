@@ -226,8 +226,8 @@ export class ReceptacleDriver extends PortDriver {
   }
 
   /** Plugs in a device, and leaves it enabled with no change pending. */
-  bringUp(speed?: 'low' | 'full'): void {
-    this.attach(speed);
+  bringUp(): void {
+    this.attach();
     this.hub.precondition('port-reset', () => this.enable());
   }
 

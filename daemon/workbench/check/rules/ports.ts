@@ -6,7 +6,7 @@ import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
 import { Fixture } from '../explore/fixture.js';
 import { feature } from '../harness/device-driver.js';
-import { GET_HUB_STATUS, HubDriver } from '../harness/hub-driver.js';
+import { GET_HUB_STATUS, type HubDriver } from '../harness/hub-driver.js';
 import {
   REACTION_MS,
   BABBLE_MS,
@@ -248,7 +248,7 @@ export const PORT_RULES: readonly HubRule[] = [
     section: '11.5',
     title: 'Events on one port, and a bus suspend, leave the other ports unchanged',
     run(hub) {
-      const fixture = new Fixture(hub.device, () => new HubDriver(hub.device, hub.findLayout));
+      const fixture = new Fixture(hub.device, hub.findLayout);
       const ports = fixture.ports
         .filter(({ pins }) => pins)
         .map((port) => ({ port, steps: new PortSteps(port.number) }));

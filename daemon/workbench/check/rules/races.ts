@@ -7,7 +7,6 @@ import type { Step } from '../explore/action.js';
 import { PortSteps } from '../explore/port-steps.js';
 import { Fixture, SUSPEND_MS } from '../explore/fixture.js';
 import { GET_CONFIGURATION } from '../harness/device-driver.js';
-import { HubDriver } from '../harness/hub-driver.js';
 import type { DeviceRule, HubRule } from './rule.js';
 
 /** USB requires at least two bit times between packets. */
@@ -68,7 +67,7 @@ export const SLEEP_RULE: HubRule = {
   section: '11.9',
   title: 'A port event just before the chip suspends is not lost',
   run({ device, findLayout, test }) {
-    const fixture = new Fixture(device, () => new HubDriver(device, findLayout));
+    const fixture = new Fixture(device, findLayout);
     const { power } = test.chip;
     const port = fixture.ports.find(({ pins }) => pins)!;
     const steps = new PortSteps(port.number);
