@@ -125,7 +125,7 @@ export class DebugAdapter extends DebugSession {
     const admit = logPointGate(this.output);
     debuggee.events.listen((event) => {
       const admitted = admit(event);
-      if (admitted) this.queue = this.queue.then(() => this.tell(admitted));
+      if (admitted) this.queue = this.queue.then(() => this.forward(admitted));
     });
     if (debuggee instanceof RecordingDebuggee)
       this.sendEvent(new Event('capabilities', { capabilities: { supportsStepBack: true } }));
@@ -141,7 +141,7 @@ export class DebugAdapter extends DebugSession {
     await debuggee.order(first === 'step' ? { order: 'step', way: 'in', within: [] } : { order: first });
   }
 
-  private tell(event: DebuggeeEvent): void {
+  private forward(event: DebuggeeEvent): void {
     const say = (text?: string): void => {
       if (text) this.sendEvent(new OutputEvent(`${text}\n`));
     };

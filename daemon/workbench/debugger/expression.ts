@@ -15,7 +15,7 @@ import {
 import type { Snapshot } from '../../machine/probes/agent/protocol.js';
 import type { Place, Program } from './program.js';
 
-const LONGEST_TEXT = 500;
+const MAX_CHARACTERS = 500;
 /** Each name or number is replaced by a placeholder for the parser, since `0Ah` and `suspend.wait` are not JavaScript. */
 const WORD = /[\w.]+/g;
 
@@ -28,7 +28,7 @@ function parseNumber(word: string): number | undefined {
  * stands for its address, as in the source.
  */
 export function compile(text: string, program: Program): Formula {
-  if (text.length > LONGEST_TEXT) throw new UserError(`an expression has at most ${LONGEST_TEXT} characters`);
+  if (text.length > MAX_CHARACTERS) throw new UserError(`an expression has at most ${MAX_CHARACTERS} characters`);
   const words: string[] = [];
   const wordOf = (node: jsep.Expression): string =>
     (node.type === 'Identifier' ? words[Number((node as jsep.Identifier).name.slice(1))] : '') ?? '';

@@ -13,7 +13,7 @@ import type { Place, Program } from './program.js';
 /** PROM is at 0. */
 const BASES = { ram: 0x10000, io: 0x20000 } as const;
 const SPACE_BYTES = 0x100;
-const MOST_INSTRUCTIONS = 10_000;
+const MAX_INSTRUCTIONS = 10_000;
 
 export function referenceTo({ space, address }: Place): string {
   return hex(BASES[space] + address);
@@ -63,7 +63,7 @@ export function instructionsAround(
   const rows = disassembleAll(program, anchor);
   const inside = Math.min(Math.max(anchor, 0), PROM_SIZE);
   const first = rows.filter(({ address }) => address < inside).length + anchor - inside + offset;
-  return Array.from({ length: Math.min(count, MOST_INSTRUCTIONS) }, (_, step) => {
+  return Array.from({ length: Math.min(count, MAX_INSTRUCTIONS) }, (_, step) => {
     const index = first + step;
     if (index < 0 || index >= rows.length) {
       const address = index < 0 ? `${index}` : hex(PROM_SIZE + index - rows.length, 4);

@@ -14,7 +14,7 @@ import { UserError } from '../../../common/errors.js';
 import type { Space } from '../../machine/probes/agent/protocol.js';
 
 /** A breakpoint on a comment or a label moves down to code, but not into some other routine. */
-const MOST_LINES_MOVED = 10;
+const MAX_LINES_MOVED = 10;
 
 export interface Place {
   readonly space: Space;
@@ -91,7 +91,7 @@ export class Program {
     }
     const starts = code.filter((span, index) => files.includes(span.file) && !sameLine(span, code[index - 1]));
     const line = Math.min(...starts.map((span) => span.line).filter((one) => one >= wanted));
-    if (line > wanted + MOST_LINES_MOVED) throw new UserError('there is no code on this line, or just after it');
+    if (line > wanted + MAX_LINES_MOVED) throw new UserError('there is no code on this line, or just after it');
     return starts.filter((span) => span.line === line).map(({ address }) => address);
   }
 

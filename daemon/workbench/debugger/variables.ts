@@ -14,7 +14,7 @@ export const SCOPES = ['Registers', 'Variables', 'I/O registers', 'Last USB requ
 export type Scope = (typeof SCOPES)[number];
 
 /** The source does not say how long a variable is, so it is shown up to the next one, or this far. */
-const LONGEST_ARRAY = 8;
+const MAX_ARRAY_BYTES = 8;
 /** A reference encodes the scope, byte of RAM or I/O register that it stands for, so it never goes stale. */
 const REFERENCES = { scope: 1, ram: 0x100, io: 0x200 } as const;
 const READ_ONLY = { variablesReference: 0, presentationHint: { attributes: ['readOnly'] } };
@@ -94,7 +94,7 @@ export class Variables {
 
   private lengthAt(address: number): number {
     const next = this.ramNames.find(([, place]) => place.address > address)?.[1].address ?? 0x100;
-    return Math.min(next - address, LONGEST_ARRAY);
+    return Math.min(next - address, MAX_ARRAY_BYTES);
   }
 
   private named(): Variable[] {

@@ -5,7 +5,7 @@ import { decodeText, decodeUtf16, utf16Order } from '../../../common/text.js';
 
 const PIECE_BYTES = 256 * 1024;
 /** The line of the largest transfer takes a third of this, or two thirds in UTF-16. */
-const LONGEST_LINE_BYTES = 64 * 2 ** 20;
+const MAX_LINE_BYTES = 64 * 2 ** 20;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 /** White space, DOS's end-of-file mark, and the zeros that fill a last block. */
 const PADDING = new Set(Buffer.from(' \t\r\n\x1a\0'));
@@ -61,7 +61,7 @@ export function* linesOf(
     }
     offset += start;
     filled = piece.length - start;
-    if (count === 0 || filled >= LONGEST_LINE_BYTES) {
+    if (count === 0 || filled >= MAX_LINE_BYTES) {
       const bytes = trim(toUtf8(piece.subarray(start), utf16));
       const ending = count === 0 ? 'end of file' : 'too long';
       if (bytes.length > 0 || count > 0) yield { bytes, number, from: offset, to: offset + filled, ending };

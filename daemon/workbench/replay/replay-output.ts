@@ -34,10 +34,10 @@ export class ReplayOutput<Name extends keyof Tapped = keyof Tapped> {
 
   /** The exported machine is new, and gets its power at `originCycle` of the file's time. */
   watch({ machine, recorder }: ExportedMachine, originCycle: number): void {
-    const tell = (event: Tapped[Name]): void => {
+    const listener = (event: Tapped[Name]): void => {
       if (this.output) this.records.push(this.format.encode({ ...event, cycle: originCycle + event.cycle }));
     };
-    TAPS[this.tap](machine, tell, this.flush, recorder);
+    TAPS[this.tap](machine, listener, this.flush, recorder);
   }
 
   async write(): Promise<void> {
