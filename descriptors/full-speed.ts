@@ -73,6 +73,14 @@ export function periodMicroframes({ type, bInterval }: EndpointDescriptor): numb
   return 2 ** Math.floor(Math.log2(bInterval * MICROFRAMES));
 }
 
+/**
+ * The microframes from one packet of a high-speed isochronous transfer to the next. The endpoint has data for only one
+ * packet in each of its own periods (USB 2.0, 5.6.4), so a shorter `interval` in the transfer does not count.
+ */
+export function streamMicroframes(endpoint: EndpointDescriptor, interval = 0): number {
+  return Math.max(interval, periodMicroframes(endpoint));
+}
+
 /** If one period's data now takes N packets, the endpoint is polled N times as often, up to once a frame. */
 function interruptFrames(endpoint: EndpointDescriptor): number {
   const packets = Math.ceil(periodBytes(endpoint) / MAX_FULL_SPEED_PACKET.interrupt) || 1;

@@ -1,6 +1,12 @@
 /** How a transfer is cut into packets and spread over frames. */
 import type { Endpoints } from '../../../descriptors/endpoints.js';
-import { MAX_FULL_SPEED_PACKET, MICROFRAMES, periodBytes, periodMicroframes } from '../../../descriptors/full-speed.js';
+import {
+  MAX_FULL_SPEED_PACKET,
+  MICROFRAMES,
+  periodBytes,
+  periodMicroframes,
+  streamMicroframes,
+} from '../../../descriptors/full-speed.js';
 import type { EndpointDescriptor } from '../../../descriptors/parse.js';
 import { isIn, type Speed, type Transfer, type TransferType } from '../../../descriptors/transfer.js';
 
@@ -45,7 +51,10 @@ function typeOf(transfer: Transfer, descriptor: EndpointDescriptor | undefined):
 }
 
 function highSpeedShape(type: TransferType, transfer: Transfer, descriptor: EndpointDescriptor | undefined): Shape {
-  const microframes = transfer.interval || (descriptor ? periodMicroframes(descriptor) : MICROFRAMES);
+  const microframes =
+    descriptor && type === 'isochronous'
+      ? streamMicroframes(descriptor, transfer.interval)
+      : transfer.interval || (descriptor ? periodMicroframes(descriptor) : MICROFRAMES);
   const interval = Math.max(1, Math.min(microframes, MAX_INTERVAL_MICROFRAMES)) / MICROFRAMES;
   const largest = MAX_FULL_SPEED_PACKET[type];
   const bytes = (descriptor && periodBytes(descriptor)) || largest;

@@ -101,7 +101,7 @@ export class ForwardedPipe implements Pipe {
 
   /** Whether the pipe holds a real answer from the device, and not just the failure caused by its loss. */
   get hasAnswer(): boolean {
-    return this.jobs.some(({ result }) => result && result.status !== Status.Gone);
+    return this.jobs.some(({ result }) => result && (result.status !== Status.Gone || result.actualLength > 0));
   }
 
   submit(transfer: Transfer, shape: Shape, done: Done): Unlink {

@@ -8,7 +8,7 @@ import {
   MAX_FULL_SPEED_PACKET,
   MICROFRAMES,
   nameOf,
-  periodMicroframes,
+  streamMicroframes,
 } from '../../../descriptors/full-speed.js';
 import {
   type BusEvent,
@@ -79,7 +79,7 @@ export class HighSpeedDevice implements Peripheral {
   private checkRate({ endpoint: address, interval }: Transfer, packetCount: number, bytes: number): boolean {
     const endpoint = this.endpoints.find(address);
     if (!endpoint || bytes === 0) return true;
-    const frames = (packetCount * (interval || periodMicroframes(endpoint))) / MICROFRAMES;
+    const frames = (packetCount * streamMicroframes(endpoint, interval)) / MICROFRAMES;
     const frameBytes = Math.ceil(bytes / frames);
     if (frameBytes <= MAX_FULL_SPEED_PACKET.isochronous) return true;
     if (!this.tooFast.has(address)) {

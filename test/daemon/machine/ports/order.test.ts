@@ -90,6 +90,17 @@ describe("the order of a device's transfers", () => {
     });
   }
 
+  it('counts the data that a device sent before it was lost as an answer, and the loss alone as none', () => {
+    const { device, repeater, submit } = rig();
+    const hasAnswers = [0, 4096].map((bytes) => {
+      submit(read(0x81, 8192));
+      const { transfer, end } = device.held[0];
+      end({ ...received(transfer, new Uint8Array(bytes)), status: -108 });
+      return repeater.hasAnswers;
+    });
+    expect(hasAnswers).to.eql([false, true]);
+  });
+
   it('does not make other endpoints wait for the frames of an isochronous transfer', () => {
     const { bench, submit, answer, order } = rig();
     const packets = Array.from({ length: 100 }, (_, index) => ({ offset: 16 * index, length: 16 }));
@@ -136,6 +147,12 @@ describe('a high-speed device on the bus', () => {
     ['two packets of a report in two periods', ['interrupt', 512, 6], read(0x81, 1024), 125],
     ['large reports no faster than 90 % of the bus', ['interrupt', 1024, 1], read(0x81, 1024), (17 * 1000) / 16],
     ['eight isochronous packets a frame', ['isochronous', 100, 1], { ...read(0x81, 800), packets: iso }, 1000],
+    [
+      'one isochronous packet in each period of its endpoint, though the driver asks for more',
+      ['isochronous', 100, 4],
+      { ...read(0x81, 800), packets: iso, interval: 1 },
+      125,
+    ],
   ]) {
     it(`moves ${name}`, () => {
       const [type, packetSize, interval] = endpoint;

@@ -55,6 +55,13 @@ describe('a high-speed device as itself', () => {
     ]);
   });
 
+  it("takes a stream's rate from its endpoint's period, if the transfer names a shorter one (USB 2.0, 5.6.4)", () => {
+    const { remote, results, warnings, submit } = plugged({ endpoints: [iso(0x81, 196, 4)] });
+    submit(frameOf(0x81, 196));
+    remote.held[0].end({ status: 0, actualLength: 8 * 196, data: new Uint8Array(8 * 196) });
+    expect([results[0].status, warnings]).to.eql([0, []]);
+  });
+
   it('carries audio at the rates that fit, and says once why a higher one fails', () => {
     // Audio 2.0, 4.9.2, and Audio Data Formats 2.0, 2.3.1.6: two channels of three bytes.
     const extra = [16, 0x24, 1, 1, 0, 1, 1, 0, 0, 0, 2, 3, 0, 0, 0, 0, 6, 0x24, 2, 1, 3, 24];
