@@ -1,8 +1,9 @@
 /** The USB/IP client, which lists and imports an exporter's devices. Each error is one line that gives the cause. */
-import { connect, isIPv6, type Socket } from 'node:net';
+import { isIPv6, type Socket, type TcpNetConnectOpts } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describeDevice, type Description } from '../descriptors/describe.js';
 import { controlTransfer, type Result, Status, type Transfer } from '../descriptors/transfer.js';
+import { DrainingSocket } from './draining-socket.js';
 import { encodeOpening, type Opening, readImported, readList } from './handshake.js';
 import { LIMITS, type Limits } from './limits.js';
 import { describeSocketError, watchPeer } from './liveness.js';
@@ -69,7 +70,8 @@ function exchange<T>(
       return false;
     };
     const buffer = (): Buffer => (answered ? space : space.subarray(0, reader.wanted));
-    const socket = connect({ host, port, noDelay: true, onread: { buffer, callback: onRead } });
+    const options: TcpNetConnectOpts = { host, port, noDelay: true, onread: { buffer, callback: onRead } };
+    const socket = new DrainingSocket(options).connect(options);
 
     const settle = (): void => {
       clearTimeout(deadline);

@@ -41,6 +41,18 @@ describe('USB/IP client: transfers', () => {
   afterEach(() => sinon.restore());
   afterEach(cleanUp);
 
+  it('reads the last answer of an exporter that has closed, though commands to it fail first', async () => {
+    const { remote, start, results, statuses } = await streaming();
+    start(BULK_IN);
+    remote.answer(await remote.command(), 0, Buffer.from('last'));
+    remote.stream.destroy();
+    // The first of these draws a TCP reset, and the second cannot be written.
+    start(BULK_IN);
+    start(BULK_IN);
+    await until(() => results.length === 3);
+    expect([statuses(), String(Buffer.from(results[0].data))]).to.deep.equal([[0, -108, -108], 'last']);
+  });
+
   it('sends the devid of the import, and frames replies that name no endpoint by its own table', async () => {
     const { remote, start, results } = await streaming();
     start({ ...BULK_IN, shortNotOk: true });
