@@ -18,6 +18,9 @@ export interface Controlled {
   readonly reload: () => Promise<void>;
 }
 
+/** The longest that a request waits for a starting daemon to have its hubs. */
+const MAX_START_WAIT_MS = 3000;
+
 /** The bus id, which may be left out if the daemon has only one hub. */
 const hub = z.string().optional();
 const port = parsed(words.parsePort);
@@ -84,16 +87,31 @@ export function findHub({ hubs }: Daemon, given: string | undefined): ServedHub 
   const busid = given === undefined ? undefined : words.named('hub', parseBusid, given);
   const found = busid === undefined && hubs.size === 1 ? [...hubs.values()][0] : hubs.get(busid ?? '');
   if (found) return found;
+  if (hubs.size === 0) throw new UserError('the daemon is starting, and has no hubs yet');
   const names = [...hubs.keys()].join(', ');
   throw new UserError(
     busid === undefined ? `say which hub with --hub: ${names}` : `there is no hub ${quoteAscii(busid)}, only ${names}`,
   );
 }
 
+/** The control socket opens before the daemon has tried its firmware. It then adds all its hubs at once. */
+function firstHubs({ added }: Daemon): Promise<void> {
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      stopListening();
+      resolve();
+    };
+    const timer = setTimeout(finish, MAX_START_WAIT_MS).unref();
+    const stopListening = added.listen(finish);
+  });
+}
+
 /** Throws a UserError for a request that is malformed or cannot be met. */
 export async function execute(unchecked: unknown, { daemon, reload }: Controlled): Promise<unknown> {
   const request = checked(ANY_SPELLING, unchecked);
   if (request.command === 'reload') return reload();
+  if (daemon.hubs.size === 0) await firstHubs(daemon);
   if (request.command === 'status') {
     return daemonStatus(daemon, request.hub === undefined ? [...daemon.hubs.values()] : [findHub(daemon, request.hub)]);
   }

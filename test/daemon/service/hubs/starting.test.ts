@@ -87,6 +87,13 @@ describe('hubs that start', () => {
     expect(await metricsOf(await observer.status())).to.contain('m8hub_up{hub="1-8"} 0');
   });
 
+  it('are there for a request that came while their firmware was being tried', async () => {
+    const status = execute({ command: 'status' }, { daemon });
+    const unplug = execute({ command: 'unplug', port: 1 }, { daemon });
+    const [{ hubs }] = await Promise.all([status, unplug, configure(1)]);
+    expect(hubs.map((hub) => hub.busid)).to.eql(['1-1']);
+  });
+
   it('share the firmware of those that a reload leaves running', async () => {
     await configure(1);
     const { firmware } = daemon.hubs.get('1-1');
