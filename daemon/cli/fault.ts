@@ -1,7 +1,9 @@
 /** `m8hub ctl fault` and `m8hub ctl pin`. The daemon parses the values, so that all clients behave alike. */
 import { Argument, type Command } from 'commander';
-import { HOLDS } from '../base/words.js';
+import { HOLDS, parsePort } from '../base/words.js';
+import { whyWakeIsUnheard } from '../machine/export/describe-fault.js';
 import type { Request } from '../service/control/commands.js';
+import type { DaemonStatus } from '../service/control/status.js';
 
 const EXAMPLES = `
 Examples:
@@ -69,7 +71,16 @@ export function addFaultCommands(ctl: Command, send: (request: Request) => Promi
       )
       .option('--seed <number>', 'the same seed picks the same transfers, lengths and bits (default: 0)');
   }
-  onPort('wake', "the port's suspended device signals remote wake-up");
+  faults
+    .command('wake <port>')
+    .description("the port's suspended device signals remote wake-up")
+    .action(async (word: string) => {
+      const { hubs } = (await send({ command: 'status' })) as DaemonStatus;
+      await inject({ kind: 'wake', port: word });
+      const [hub, port] = [hubs[0], parsePort(word)];
+      const unheard = hub.running && whyWakeIsUnheard(hub.polled, hub.ports[port - 1].suspended);
+      if (unheard) console.error(`port ${port}: ${unheard}`);
+    });
   for (const [kind, description] of [
     ['suspend', 'the upstream bus goes idle, until it is resumed or woken, or the host makes a request of the hub'],
     ['resume', 'the upstream bus resumes'],

@@ -29,3 +29,15 @@ export function describeFault(fault: Fault): string {
   ].filter(Boolean);
   return `${effectOf(fault)} on port ${port}${details.length > 0 ? ` (${details.join(', ')})` : ''}`;
 }
+
+/** Returns the reason if the host will not learn of a device's remote wake-up. The arguments are the state before it. */
+export function whyWakeIsUnheard(hubPolled: boolean, portSuspended: boolean): string | undefined {
+  if (!portSuspended) {
+    return 'the wake-up ends the suspend of the bus, but the host does not hear it, since it has not suspended the port';
+  }
+  if (hubPolled) return undefined;
+  return (
+    'the host does not hear the wake-up, since it has suspended the hub too, and USB/IP carries no resume; ' +
+    'on Linux, keep the hub awake by writing "on" to its power/control in sysfs'
+  );
+}

@@ -6,6 +6,7 @@ import {
   type Device,
   type Done,
   sent,
+  Status,
   type Transfer,
   type Unlink,
 } from '../../../descriptors/transfer.js';
@@ -20,6 +21,9 @@ export function isHub({ descriptor }: Identity): boolean {
 }
 
 export class ExportedFirmware implements Device {
+  /** Whether the host keeps reading the hub's status change endpoint. Linux stops that when it suspends the hub. */
+  polled = false;
+
   constructor(
     private readonly machine: Machine,
     private readonly identity: Identity,
@@ -34,9 +38,12 @@ export class ExportedFirmware implements Device {
     if (transfer.setup) bus.resume();
     if (isPortReset(transfer.setup) && !isHub(this.identity)) return this.reset(transfer, done);
     const end = this.hidesRemoteWakeup ? hidingRemoteWakeup(transfer, done) : done;
-    return device.submit(transfer, (result) =>
-      end(showHighSpeed(ports, transfer, this.embedded?.observe(transfer, result) ?? result)),
-    );
+    const isPoll = !transfer.setup;
+    this.polled ||= isPoll;
+    return device.submit(transfer, (result) => {
+      if (isPoll && result.status === Status.Unlinked) this.polled = false;
+      end(showHighSpeed(ports, transfer, this.embedded?.observe(transfer, result) ?? result));
+    });
   }
 
   /** Resets the bus, which a USB/IP client asks for with a port reset request. Later requests wait for SET_ADDRESS. */

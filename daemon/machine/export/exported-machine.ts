@@ -4,7 +4,7 @@
  */
 import { PORT_COUNT } from '../../../chip/hub.js';
 import { Signal } from '../../../common/signal.js';
-import type { Device, Peripheral } from '../../../descriptors/transfer.js';
+import type { Peripheral } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import type { Wiring } from '../board/board.js';
 import type { Identity } from '../enumerate.js';
@@ -12,7 +12,7 @@ import { Machine } from '../machine.js';
 import { EMBEDDED_PORT } from '../ports/port.js';
 import type { TransferFault } from '../ports/transfer-fault.js';
 import type { Task } from '../task.js';
-import { describeFault } from './describe-fault.js';
+import { describeFault, whyWakeIsUnheard } from './describe-fault.js';
 import { type Fault, Faults } from './faults.js';
 import { ExportedFirmware, isHub } from './exported-firmware.js';
 import { Recorder } from './recorder.js';
@@ -41,6 +41,8 @@ export class ExportedMachine {
   readonly recorder: Recorder;
   readonly notices = new Signal<Notice>();
   readonly resets = { bus: 0, watchdog: 0 };
+  /** The firmware as the latest host has it. */
+  private firmware: ExportedFirmware | undefined;
 
   constructor(private readonly settings: MachineSettings) {
     this.machine = new Machine(settings.firmware, settings.wiring);
@@ -49,7 +51,7 @@ export class ExportedMachine {
     chip.held = settings.held ?? false;
     this.lifecycle = new Lifecycle(this.machine, this.notices);
     this.lifecycle.hostLeft.listen(() => this.lanes.hostLeft());
-    this.faults = new Faults(this.machine, this.lifecycle);
+    this.faults = new Faults(this.machine, this.lifecycle, settings.keepRemoteWakeup);
     for (const { repeater } of this.machine.ports) repeater.injector.finished.listen((fault) => this.finish(fault));
     this.recorder = new Recorder(this.machine, this.notices, settings.keepRemoteWakeup);
     this.meter = new LoadMeter(this.machine.scheduler);
@@ -66,6 +68,11 @@ export class ExportedMachine {
     return this.lifecycle.stage.name === 'attached' || this.lanes.count > 0;
   }
 
+  /** Whether a host is asking the hub for changes of its ports. */
+  get polled(): boolean {
+    return this.lifecycle.stage.name === 'attached' && this.firmware?.polled === true;
+  }
+
   /** Gives a host the firmware (lane 0) or the lane of a port. `drop` is how the exported machine ends that connection. */
   attach(lane: number, drop: Drop): Task<Grant> {
     return this.recorder.attach(lane, drop, (noted) => this.grant(lane, noted));
@@ -78,7 +85,11 @@ export class ExportedMachine {
   /** Throws if the fault could have no effect. */
   inject(fault: Fault): void {
     this.recorder.input({ type: 'fault', fault });
+    const portWasSuspended = fault.kind === 'wake' && this.machine.chip.hub.ports[fault.port - 1].suspended;
     this.faults.inject(fault);
+    if (fault.kind !== 'wake') return;
+    const unheard = whyWakeIsUnheard(this.polled, portWasSuspended);
+    if (unheard) this.notices.emit({ level: 'warn', text: `port ${fault.port}: ${unheard}` });
   }
 
   /** Switches the chip off and on. */
@@ -108,10 +119,11 @@ export class ExportedMachine {
     const detach = this.lifecycle.attach(drop);
     if (!detach) return 'busy';
     if (isHub(identity)) this.lanes.hostAttached(laneCount(identity));
-    return { identity, device: this.lanes.watchingResets(this.exported(identity)), detach };
+    this.firmware = this.exported(identity);
+    return { identity, device: this.lanes.watchingResets(this.firmware), detach };
   }
 
-  private exported(identity: Identity): Device {
+  private exported(identity: Identity): ExportedFirmware {
     const hides =
       isHub(identity) && !this.settings.keepRemoteWakeup && identity.configurations.some(offersRemoteWakeup);
     if (hides) {

@@ -19,6 +19,8 @@ export type Fault =
 
 /** Babble lasts for two frames, so that it is sure to cross the end of one. */
 const BABBLE_MS = 2;
+const WAKEUP_HIDDEN =
+  '; without --keep-remote-wakeup the host is not offered remote wake-up, so it suspends no device that needs it';
 
 export class Faults {
   /** By port number, the function that cancels the sequence being driven on the port's lines. */
@@ -28,6 +30,7 @@ export class Faults {
   constructor(
     private readonly machine: Machine,
     private readonly lifecycle: Lifecycle,
+    private readonly keepRemoteWakeup: boolean,
   ) {}
 
   /** Throws if the fault could have no effect. */
@@ -46,8 +49,11 @@ export class Faults {
         const { enabled, suspended } = chip.hub.ports[fault.port - 1];
         const asleep = suspended || chip.power.state === 'suspended';
         if (!enabled) throw new UserError(`port ${fault.port} is not enabled, so the hub would not hear its device`);
-        if (asleep !== (fault.kind === 'wake')) {
-          throw new UserError(`port ${fault.port} is ${asleep ? 'suspended, so that would wake it' : 'not suspended'}`);
+        if (asleep && fault.kind === 'babble') {
+          throw new UserError(`port ${fault.port} is suspended, so that would wake it`);
+        }
+        if (!asleep && fault.kind === 'wake') {
+          throw new UserError(`port ${fault.port} is not suspended${this.keepRemoteWakeup ? '' : WAKEUP_HIDDEN}`);
         }
         return this.play(port, [[lineK(port.lowSpeed), asleep ? RESUME_MS : BABBLE_MS]]);
       }

@@ -39,6 +39,8 @@ export interface ExportedMachineStatus {
   /** A debugger has stopped the chip. */
   readonly held: boolean;
   readonly bus: BusState;
+  /** A host is asking the hub for changes of its ports, as Linux does unless it has suspended the hub. */
+  readonly polled: boolean;
   /** The share of the last second in which the bus was busy, for the ports and the firmware together. */
   readonly busLoad: number;
   readonly resets: { readonly bus: number; readonly watchdog: number };
@@ -54,6 +56,7 @@ export function statusOf({
   lanes,
   resets,
   meter,
+  polled,
 }: ExportedMachine): ExportedMachineStatus {
   const { loads } = meter;
   return {
@@ -63,6 +66,7 @@ export function statusOf({
     chip: chip.power.state,
     held: chip.held,
     bus: bus.state,
+    polled,
     busLoad: loads.reduce((sum, load) => sum + load),
     resets: { ...resets },
     pins: Object.fromEntries(PINS.map((pin) => [pin, chip.gpio.level(pin)])) as Record<Pin, Level>,

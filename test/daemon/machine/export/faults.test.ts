@@ -65,6 +65,26 @@ describe('faults on demand', () => {
     expect(hub.statusOf(1)).to.eql(['PORT_CONNECTION', 'PORT_ENABLE', 'PORT_POWER', 'C_PORT_SUSPEND']);
   });
 
+  it('a wake-up is reported as unheard unless the host has suspended the port and still polls the hub', () => {
+    const warnings = [];
+    rig.exported.notices.listen(({ level, text }) => level === 'warn' && warnings.push(text));
+    function warningsAfter(suspend) {
+      suspend();
+      rig.advance(10);
+      rig.exported.inject({ kind: 'wake', port: 1 });
+      rig.advance(50);
+      return warnings.splice(0).join();
+    }
+    const suspendPort = () => hub.control(setPortFeature(1, PORT_SUSPEND));
+    const poll = () => hub.device.submit({ endpoint: 0x81, length: 1 }, () => {});
+    poll();
+    expect(warningsAfter(suspendPort)).to.equal('');
+    expect(warningsAfter(() => inject({ kind: 'suspend' }))).to.include('it has not suspended the port');
+    const unlink = poll();
+    unlink();
+    expect(warningsAfter(suspendPort)).to.include('it has suspended the hub too');
+  });
+
   for (const [how, end] of [
     ['resume', () => inject({ kind: 'resume' })],
     ["a device's wake-up", () => inject({ kind: 'wake', port: 1 })],
@@ -91,6 +111,6 @@ describe('faults on demand', () => {
 
   it('are refused where they could have no effect', () => {
     expect(() => inject({ kind: 'babble', port: 2 })).to.throw('port 2 has no powered device');
-    expect(() => inject({ kind: 'wake', port: 1 })).to.throw('port 1 is not suspended');
+    expect(() => inject({ kind: 'wake', port: 1 })).to.throw('port 1 is not suspended; without --keep-remote-wakeup');
   });
 });
