@@ -20,6 +20,8 @@ Examples:
   m8hub ctl plug 2 usbip://192.0.2.7/3-1
   m8hub ctl wait configured 2
   m8hub ctl unplug 2
+  m8hub ctl type 1 'Hello, world'
+  m8hub ctl device 3 move 200 -50
   m8hub ctl --hub 1-2 load hub.asm`;
 
 /**
@@ -129,6 +131,19 @@ export function ctlCommand(): Command {
       for (const text of await obstacles(status, port)) console.error(printable(`port ${port}: ${text}`));
     });
   add('unplug <port>', 'empty a port', (port: string) => ({ command: 'unplug', port }));
+  ctl
+    .command('type <port> <text...>')
+    .description('type on a keyboard, with the US layout; put -- before text that begins with a dash')
+    .action(async (port: string, parameters: string[]) => {
+      await send({ command: 'device', port, action: 'type', parameters });
+    });
+  ctl
+    .command('device <port> <action> [arguments...]')
+    .description("call an action of a port's built-in device or script, and print any result as JSON")
+    .action(async (port: string, action: string, parameters: string[]) => {
+      const result = await send({ command: 'device', port, action, parameters });
+      if (result !== null) process.stdout.write(`${JSON.stringify(result)}\n`);
+    });
   ctl
     .command('load [firmware]')
     .description('run other firmware, if it enumerates (default: the built-in hub)')

@@ -6,7 +6,18 @@ import { hardwareOf, KERNELS } from './linux.js';
 
 const PACKAGES = [
   ...['qemu-system-x86', 'busybox-static', 'kmod', 'xz-utils', 'zstd'],
-  ...['usbip', 'usbutils', 'uhubctl', 'iproute2', 'nftables', 'systemd', 'udev', 'python3', 'alsa-utils'],
+  ...[
+    'usbip',
+    'usbutils',
+    'uhubctl',
+    'iproute2',
+    'nftables',
+    'systemd',
+    'udev',
+    'python3',
+    'python3-serial',
+    'alsa-utils',
+  ],
 ];
 
 const states = spawnSync('dpkg-query', ['-W', '-f', '${db:Status-Status}\n', ...PACKAGES], { encoding: 'utf8' }).stdout;

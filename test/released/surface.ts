@@ -40,11 +40,12 @@ async function library(root: string) {
   halted.advance(200);
   const report = m8.check(halting);
   const replayed = await m8.replay(new URL('version-1.m8rec', import.meta.url), { firmware: halting, machine: 1 });
-  const hidden = ['constructor', 'addressOf', 'port', 'device', 'run', 'finish'];
+  const hidden = ['constructor', 'addressOf', 'port', 'device', 'run', 'runPaced', 'finish'];
   return [
     ...names.map((name) => `export ${name}`),
     ...Object.entries(m8).map(([name, value]) => `export ${name} is ${typeof value}`),
-    ...Object.getOwnPropertyNames(m8.Bench.prototype)
+    ...[m8.Bench, Object.getPrototypeOf(m8.Bench)]
+      .flatMap(({ prototype }) => Object.getOwnPropertyNames(prototype))
       .filter((name) => !hidden.includes(name))
       .map((name) => `member Bench.${name}`),
     ...Object.entries(m8.Status).map(([name, value]) => `member Status.${name} is ${value}`),

@@ -1,8 +1,9 @@
 /** The schemas of the library's arguments, built with base/shapes.ts. */
 import { z } from 'zod';
 import { PROM_SIZE } from '../../../chip/opcodes.js';
-import { DIRECTION_IN } from '../../../descriptors/setup.js';
-import type { Transfer } from '../../../descriptors/transfer.js';
+import { hex } from '../../../common/hex.js';
+import { DIRECTION_IN, type Setup } from '../../../descriptors/setup.js';
+import { controlTransfer, type Transfer } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
 import { bytes, FLAG, integer, list, parsed, perPort, record, shownAsCode, verify } from '../../base/shapes.js';
 import * as words from '../../base/words.js';
@@ -100,6 +101,26 @@ export const TRANSFER: z.ZodType<Transfer> = record({
   }
   return { ...transfer, length };
 });
+
+/** Checks the arguments of `control`, whose data may be left out, and gives those of `transfer`. */
+export function verifyControl<Options>(
+  setup: Setup,
+  second?: Uint8Array | Options,
+  third?: Options,
+): [Transfer, Options | undefined] {
+  const isOptions = third === undefined && words.isTable(second) && second.constructor === Object;
+  const { bmRequestType, wLength } = verify('setup', SETUP, setup);
+  const data = verify('data', DATA.nullish(), isOptions ? undefined : second) ?? undefined;
+  if (data?.length && bmRequestType & DIRECTION_IN) {
+    throw new TypeError(`data: expected none, since bmRequestType ${hex(bmRequestType)} reads`);
+  }
+  if (data?.length && data.length !== wLength) {
+    throw new TypeError(
+      `data: expected ${wLength} bytes, as wLength says, not ${data.length}; transfer() can send either`,
+    );
+  }
+  return [controlTransfer(setup, data), isOptions ? (second as Options) : third];
+}
 
 const FAULT_KIND = z.looseObject({ kind: parsed(words.oneOf(SPOILING_KINDS)) }, { error: '{ kind, port }' });
 

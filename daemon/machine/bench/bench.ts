@@ -1,24 +1,22 @@
 /**
- * The library's Bench: an emulated chip, board and host controller that run only during a call, as fast as possible,
+ * The core of the library's Bench: an emulated chip, board and host controller that run only during a call, as fast as possible,
  * and deterministically. Tests of firmware and `m8hub check` use it.
  */
-import { hex } from '../../../common/hex.js';
 import { CYCLES_PER_MS } from '../../../chip/clock.js';
 import type { Level, Pin } from '../../../chip/gpio.js';
 import { lineK } from '../../../chip/line.js';
 import { RAM_SIZE } from '../../../chip/ram.js';
-import { DIRECTION_IN, type Setup } from '../../../descriptors/setup.js';
+import type { Setup } from '../../../descriptors/setup.js';
 import {
-  controlTransfer,
   type Device,
   ENDED,
   type Peripheral,
   type Result,
+  Status,
   submit,
   type Transfer,
 } from '../../../descriptors/transfer.js';
 import type { Firmware } from '../../../firmware/firmware.js';
-import { fold, isTable } from '../../base/words.js';
 import { loopback } from '../devices/loopback.js';
 import type { Script } from '../devices/script.js';
 import type { Wiring } from '../board/board.js';
@@ -35,6 +33,7 @@ import { ScriptedPort } from './scripted-port.js';
 import { addressOf } from './symbols.js';
 
 const MAX_DIAGNOSTICS = 1000;
+export const DEFAULT_TIMEOUT_MS = 500;
 
 export interface TransferOptions {
   /** The port whose device gets the transfer, or 5 for an embedded function. By default it goes to the firmware. */
@@ -55,7 +54,7 @@ export class Bench {
   readonly machine: Machine;
   /** The first 1,000 diagnostics. Each reports a likely bug in the firmware. */
   readonly diagnostics: Diagnostic[] = [];
-  /** Likely mistakes in scripts, each of which is named once. */
+  /** Likely mistakes in scripts, and what built-in devices warn of. */
   readonly warnings: string[] = [];
   private readonly scripted = new Map<number, ScriptedPort>();
   private running = false;
@@ -101,27 +100,29 @@ export class Bench {
   control(setup: Setup, options: TransferOptions): Result;
   control(setup: Setup, second?: Uint8Array | TransferOptions, third?: TransferOptions): Result {
     refuseExtra(arguments, 'control(setup, data, options)');
-    const isOptions = third === undefined && isTable(second) && second.constructor === Object;
-    const { bmRequestType, wLength } = verify('setup', takes.SETUP, setup);
-    const data = verify('data', takes.DATA.nullish(), isOptions ? undefined : second) ?? undefined;
-    if (data?.length && bmRequestType & DIRECTION_IN) {
-      throw new TypeError(`data: expected none, since bmRequestType ${hex(bmRequestType)} reads`);
-    }
-    if (data?.length && data.length !== wLength) {
-      throw new TypeError(
-        `data: expected ${wLength} bytes, as wLength says, not ${data.length}; transfer() can send either`,
-      );
-    }
-    return this.transfer(controlTransfer(setup, data), isOptions ? second : third);
+    return this.transfer(...takes.verifyControl(setup, second, third));
   }
 
   /** Advances time until the transfer has ended. */
   transfer(transfer: Transfer, options: TransferOptions = {}): Result {
     refuseExtra(arguments, 'transfer(transfer, options)');
     const whole = verify('transfer', takes.TRANSFER, transfer);
-    const { port, timeoutMs = 500 } = verify('options', takes.TRANSFER_OPTIONS, options);
-    return this.finish(
-      perform(this.machine.chip.clock, this.device(port), whole, Math.round(timeoutMs * CYCLES_PER_MS)),
+    const { port, timeoutMs = DEFAULT_TIMEOUT_MS } = verify('options', takes.TRANSFER_OPTIONS, options);
+    let awaitedPromise = false;
+    const watched: Device = {
+      submit: (_, done) => {
+        const unlink = this.device(port).submit(whole, done);
+        // The unlink of a request makes the device forget its promise, so the device is asked first.
+        return () => {
+          awaitedPromise = this.scripted.get(port ?? 0)?.script.device?.awaitsPromise(whole) ?? false;
+          unlink();
+        };
+      },
+    };
+    const result = this.finish(perform(this.machine.chip.clock, watched, whole, Math.round(timeoutMs * CYCLES_PER_MS)));
+    if (result.status !== Status.TimedOut || !awaitedPromise) return result;
+    throw new Error(
+      `the script on port ${port} returned a promise, which cannot resolve during a synchronous call; await transferAsync or controlAsync instead`,
     );
   }
 
@@ -162,7 +163,7 @@ export class Bench {
   plug(port: number, device: Script | 'loopback' | Peripheral): void {
     refuseExtra(arguments, 'plug(port, script)');
     const receptacle = this.port(port);
-    const given = fold(device) === 'loopback' ? loopback() : (device as Script | Peripheral);
+    const given = device === 'loopback' ? loopback() : device;
     if (isPeripheral(given)) {
       this.unplug(port);
       return receptacle.plug(given);

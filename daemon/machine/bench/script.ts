@@ -178,7 +178,8 @@ export function checkScript(script: Script, warn: (message: string) => void): Sc
   const readOf = (value: unknown): z.infer<typeof REPLY> | 'wait' =>
     value === 'wait' ? value : replyOf('onIn')(value);
   let hasWarned = false;
-  function takenOf(value: unknown): boolean {
+  function takenOf(value: unknown): boolean | 'wait' {
+    if (value === 'wait') return value;
     if (value === undefined || typeof value === 'boolean') return value !== false;
     const mistake = `script.onOut returned ${shownAsCode(value)}`;
     const cure = 'return nothing to take the data or false to NAK, or call device.stall';

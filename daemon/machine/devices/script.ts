@@ -24,8 +24,8 @@ export interface ScriptBehaviour {
    * endpoint is asked packet by packet, and takes no promise.
    */
   onIn?(endpoint: number, length: number): Awaitable<Bytes | 'wait' | null | undefined | void>;
-  /** Return false to NAK. The host waits for a promise. */
-  onOut?(endpoint: number, data: Uint8Array): Awaitable<boolean | void>;
+  /** Return false to NAK until the next frame, or 'wait' to NAK until `device.retry`. The host waits for a promise. */
+  onOut?(endpoint: number, data: Uint8Array): Awaitable<boolean | 'wait' | void>;
 
   /** The first call. `device` is how the script acts by itself. */
   onStart?(device: DeviceControls): unknown;

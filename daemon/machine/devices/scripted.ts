@@ -35,7 +35,7 @@ const NO_RESULT = Symbol('no result');
 interface Job {
   readonly transfer: Transfer;
   readonly done: Done;
-  /** `onIn` has answered 'wait', so the job needs no retry in each frame. */
+  /** The script has answered 'wait', so the job needs no retry in each frame. */
   waits?: boolean;
 }
 
@@ -83,9 +83,9 @@ export class ScriptedDevice implements Peripheral {
     });
   }
 
-  /** Whether a transfer waits for the promise of one of the script's functions. */
-  get awaitsPromise(): boolean {
-    return [...this.endpoints.values()].some(({ promise }) => promise?.value === NO_RESULT);
+  /** Whether this transfer's endpoint waits for the promise of one of the script's functions. */
+  awaitsPromise(transfer: Transfer): boolean {
+    return this.endpoints.get(pipeOf(transfer))?.promise?.value === NO_RESULT;
   }
 
   get mayWake(): boolean {
@@ -169,7 +169,7 @@ export class ScriptedDevice implements Peripheral {
   /** A read that only waits for a push has not been NAKed by any function. */
   private get hasNaked(): boolean {
     const isAsked = ({ transfer, waits }: Job): boolean =>
-      !isIn(transfer) || (this.script.onIn !== undefined && !waits);
+      !waits && (!isIn(transfer) || this.script.onIn !== undefined);
     return [...this.endpoints.values()].some(({ jobs, promise }) => jobs.length > 0 && !promise && isAsked(jobs[0]));
   }
 
@@ -228,7 +228,8 @@ export class ScriptedDevice implements Peripheral {
       endpoint.promise = undefined;
     }
     const taken = this.ask(endpoint, job, () => this.script.onOut?.(transfer.endpoint, transfer.data ?? NO_DATA));
-    return taken === false || taken === NO_RESULT ? undefined : sent(transfer);
+    job.waits = taken === 'wait';
+    return taken === false || job.waits || taken === NO_RESULT ? undefined : sent(transfer);
   }
 
   private stream({ pushed }: Endpoint, transfer: Transfer, packets: readonly IsoPacket[]): Result {

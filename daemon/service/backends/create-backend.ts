@@ -46,6 +46,6 @@ export function createBackend(source: Source, log: Log, port: BackendOwner, last
     case 'disk':
       return new DiskBackend(source, log, port, last);
     default:
-      return new ScriptBackend(source, log, port, (owner) => runLocally(builtinScript(source, port.busid), owner));
+      return new ScriptBackend(source, log, port, (owner) => runLocally(builtinScript(source, port.busid, log), owner));
   }
 }

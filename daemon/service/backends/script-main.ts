@@ -8,7 +8,7 @@ import type { Awaitable, Script } from '../../machine/devices/script.js';
 import { checkScript } from '../../machine/bench/script.js';
 import { Bridge } from '../../runtime/bridge.js';
 import { runLocally, type ScriptDevice } from './local-script.js';
-import { killFamily } from './script-kill.js';
+import { killFamily } from '../processes/kill.js';
 import type { FromScript, ToScript } from './script-messages.js';
 
 interface ScriptModule {

@@ -2,16 +2,14 @@
  * Runs a user's script in a process of its own. A thread would not do: it shares the daemon's memory and standard
  * output, and cannot be stopped while it waits in a system call.
  */
-import { type ChildProcess, fork, type ForkOptions, type SpawnOptions } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
-import type { Readable } from 'node:stream';
-import { setTimeout as delay } from 'node:timers/promises';
+import { type ChildProcess, fork } from 'node:child_process';
 import type { Log } from '../../../common/log.js';
 import { messageOf, UserError } from '../../../common/errors.js';
 import type { ScriptSource } from '../../base/source.js';
 import { Bridge } from '../../runtime/bridge.js';
+import { GuardedProcess } from '../processes/guarded.js';
+import { logLines, MAX_LINE_LENGTH } from '../processes/log-lines.js';
 import type { ScriptOwner, ScriptRunner } from './local-script.js';
-import { killScript } from './script-kill.js';
 import type { FromScript, ToScript } from './script-messages.js';
 
 const CHECK_MS = 1000;
@@ -20,17 +18,11 @@ const CHECK_MS = 1000;
  */
 const HUNG_CHECKS = 5;
 const LOADING_CHECKS = 30;
-const MAX_LINE_LENGTH = 1000;
-/** The pause after each read of a script's output, so that a flood of it costs the daemon little. */
-const READ_PAUSE_MS = 50;
-/** Windows has no process groups and needs no guard: there, a child that is not detached ends with its parent. */
-const HAS_GROUPS = process.platform !== 'win32';
 
 type Acted = Extract<FromScript, { type: 'acted' }>;
 
 export class ScriptProcess implements ScriptRunner {
-  private readonly marker = `M8HUB_SCRIPT_${randomUUID().replaceAll('-', '')}`;
-  private readonly guard = HAS_GROUPS ? startGuard(this.marker) : undefined;
+  private readonly guarded: GuardedProcess;
   private readonly child: ChildProcess;
   private readonly bridge = new Bridge((message) => this.send(message));
   private readonly checking = setInterval(() => this.check(), CHECK_MS);
@@ -40,7 +32,6 @@ export class ScriptProcess implements ScriptRunner {
   private missedChecks = 0;
   private isLoaded = false;
   private stopped = false;
-  private killed = false;
   private failureReason: string | undefined;
 
   constructor(
@@ -48,23 +39,16 @@ export class ScriptProcess implements ScriptRunner {
     log: Log,
     private readonly owner: ScriptOwner,
   ) {
-    // In its own process group, the script does not get the terminal's Ctrl-C, and can be killed with its children.
-    const options: ForkOptions & SpawnOptions = {
-      serialization: 'advanced',
-      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-      env: { ...process.env, [this.marker]: '1' },
-      detached: HAS_GROUPS,
-      windowsHide: true,
-    };
-    this.child = fork(new URL('./script-main.js', import.meta.url), [path, query], options);
-    this.guard?.stdin?.on('error', () => {}).write(String(this.child.pid ?? ''));
-    for (const started of [this.child, this.guard]) {
-      started?.on('error', (error) => this.fail(`it cannot be started: ${messageOf(error)}`));
-    }
+    const main = new URL('./script-main.js', import.meta.url);
+    this.guarded = new GuardedProcess(
+      (options) =>
+        fork(main, [path, query], { ...options, serialization: 'advanced', stdio: ['ignore', 'pipe', 'pipe', 'ipc'] }),
+      (error) => this.fail(`it cannot be started: ${messageOf(error)}`),
+    );
+    this.child = this.guarded.child;
     this.child.on('message', (message: FromScript) => this.receive(message));
     // The last message may be read after `exit`. `close` comes later, once every process that shares the output has
     // gone.
-    this.child.on('exit', () => this.kill());
     this.child.on('close', (status, signal) =>
       this.fail(this.failureReason ?? `it ended with ${signal ?? `status ${status}`}`),
     );
@@ -85,20 +69,9 @@ export class ScriptProcess implements ScriptRunner {
     if (this.stopped) return;
     this.stopped = true;
     clearInterval(this.checking);
-    this.kill();
+    this.guarded.kill();
     this.bridge.close();
     for (const finish of this.acting.values()) finish({ error: 'the script ended before the action did' });
-  }
-
-  /** Kills only once, since the script's process id may be reused. */
-  private kill(): void {
-    if (this.killed) return;
-    this.killed = true;
-    if (this.child.pid) {
-      killScript(this.child.pid, this.marker);
-      this.child.kill('SIGKILL');
-    }
-    if (this.guard?.pid) this.guard.kill('SIGKILL');
   }
 
   private fail(reason: string): void {
@@ -143,27 +116,4 @@ export class ScriptProcess implements ScriptRunner {
       );
     } else if (this.isLoaded) this.send({ type: 'ping' });
   }
-}
-
-/** The guard is detached, so that a signal to the daemon's process group does not end it too. */
-function startGuard(marker: string): ChildProcess {
-  return fork(new URL('./script-guard.js', import.meta.url), [marker], {
-    stdio: ['pipe', 'ignore', 'ignore', 'ipc'],
-    detached: true,
-  });
-}
-
-async function logLines(output: Readable | null, write: (line: string) => void): Promise<void> {
-  let rest = '';
-  try {
-    for await (const text of output?.setEncoding('utf8') ?? []) {
-      const lines = `${rest}${text as string}`.split(/\r?\n/).map((line) => line.slice(0, MAX_LINE_LENGTH));
-      rest = lines.pop()!;
-      lines.filter(Boolean).forEach(write);
-      await delay(READ_PAUSE_MS);
-    }
-  } catch {
-    // The process has gone, which is reported elsewhere.
-  }
-  if (rest) write(rest);
 }

@@ -1,10 +1,14 @@
 /** The table of the built-in devices: from a source to its script. */
 import { UserError } from '../../../common/errors.js';
+import type { Log } from '../../../common/log.js';
 import type { BuiltinSource } from '../../base/builtin-source.js';
 import type { Script } from '../../machine/devices/script.js';
 import { disk } from './disk.js';
 import { keyboard } from './keyboard.js';
 import { mouse } from './mouse.js';
+import { serial } from './serial.js';
+
+const NO_LOG: Log = { error() {}, warn() {}, info() {}, debug() {} };
 
 /** The digits that begin a serial number, so that two kinds of device on one port differ. */
 const KIND_DIGITS = { keyboard: 'A', mouse: 'B', serial: 'C', disk: 'D', clone: 'E' } as const;
@@ -14,7 +18,7 @@ const KIND_DIGITS = { keyboard: 'A', mouse: 'B', serial: 'C', disk: 'D', clone: 
  * for a file that will not do. A script holds nothing open and starts nothing before its `onStart`, so the settings
  * are checked by making each script and dropping it.
  */
-export function builtinScript(source: BuiltinSource, busid: string): Script {
+export function builtinScript(source: BuiltinSource, busid: string, log = NO_LOG): Script {
   const serialNumber = serialNumberOf(source, busid);
   switch (source.kind) {
     case 'keyboard':
@@ -22,6 +26,9 @@ export function builtinScript(source: BuiltinSource, busid: string): Script {
 
     case 'disk':
       return disk({ ...source, serialNumber });
+
+    case 'serial':
+      return serial({ ...source, serialNumber, log });
 
     case 'mouse':
       return mouse({ serialNumber });

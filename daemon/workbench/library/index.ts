@@ -1,5 +1,6 @@
 /** The public API of the `m8hub` package (docs/library.md). Every export must keep working in later releases. */
-export { Bench, type Pending, type TransferOptions } from '../../machine/bench/bench.js';
+export { Bench } from './bench.js';
+export type { Pending, TransferOptions } from '../../machine/bench/bench.js';
 export { assemble, type AssembleOptions, builtinFirmware, loadFirmware, type SourceOptions } from './firmware.js';
 export {
   clearPortFeature,

@@ -1,4 +1,4 @@
-/** Kills a device script's process and all that it started. docs/library.md says which of them each system can find. */
+/** Kills a user's program and all that it started. docs/scripts.md says which of them each system can find. */
 import { readdirSync, readFileSync } from 'node:fs';
 
 /** Bounds the search against processes that start others as fast as they are killed. */
@@ -12,16 +12,16 @@ interface ProcessEntry {
 }
 
 /**
- * `pid` is the script's, which leads a session and a process group. `marker` is the name of a variable that only the
- * script's environment has, and which its descendants inherit.
+ * `pid` is the program's, which leads a session and a process group. `marker` is the name of a variable that only the
+ * program's environment has, and which its descendants inherit.
  */
-export function killScript(pid: number, marker: string): void {
+export function killProgram(pid: number, marker: string): void {
   killFamily(pid, marker);
   kill(-pid);
 }
 
 /**
- * On Linux, kills the processes that are in the script's session or have its marker, and their descendants, but never
+ * On Linux, kills the processes that are in the program's session or have its marker, and their descendants, but never
  * the caller. So it also reaches those that have left the process group. Without /proc it does nothing.
  */
 export function killFamily(pid: number, marker?: string): void {
@@ -36,11 +36,11 @@ export function killFamily(pid: number, marker?: string): void {
   }
 }
 
-function familyOf(script: number, marker: string | undefined): number[] {
+function familyOf(leader: number, marker: string | undefined): number[] {
   const entries = recentProcesses();
   const isMarked = (pid: number): boolean => marker !== undefined && readProc(pid, 'environ').includes(`${marker}=`);
   const family = new Set(
-    entries.filter(({ pid, session }) => session === script || isMarked(pid)).map(({ pid }) => pid),
+    entries.filter(({ pid, session }) => session === leader || isMarked(pid)).map(({ pid }) => pid),
   );
   // The loop also visits the members that it adds.
   for (const member of family) {
@@ -49,7 +49,7 @@ function familyOf(script: number, marker: string | undefined): number[] {
   return [...family];
 }
 
-/** The processes that are no older than this one. The script cannot have started an older one. */
+/** The processes that are no older than this one. The program cannot have started an older one. */
 function recentProcesses(): ProcessEntry[] {
   const self = entryOf(process.pid);
   if (!self) return [];
