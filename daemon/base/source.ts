@@ -27,6 +27,8 @@ export interface ScriptSource {
 export interface ObjectSource {
   readonly kind: 'object';
   readonly script: object;
+  /** Gets what the script throws, which also unplugs it. */
+  readonly onError?: (error: unknown) => void;
 }
 
 export type Source = ({ readonly kind: 'loopback' } | BuiltinSource | ScriptSource | ObjectSource | RemoteSource) & {

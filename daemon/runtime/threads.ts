@@ -37,7 +37,9 @@ export class Thread {
     const { port1, port2 } = new MessageChannel();
     this.placements = port1;
     const { doorbell, placed, rounds } = this;
-    this.worker = new Worker(new URL('./worker.js', import.meta.url), {
+    // A thread inherits Node's flags, and under --input-type it could not start from a file.
+    this.worker = new Worker(`import(${JSON.stringify(new URL('./worker.js', import.meta.url))})`, {
+      eval: true,
       workerData: { placements: port2, doorbell, placed, rounds } satisfies WorkerData,
       transferList: [port2],
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },

@@ -18,7 +18,9 @@ export function declaredMembers(path: string): string[] {
   const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)));
   const names = new Map(exported.map((symbol) => [checker.getDeclaredTypeOfSymbol(symbol), symbol.name]));
 
-  function isPublic({ declarations: [declaration] = [] }) {
+  function isPublic({ name, declarations: [declaration] = [] }) {
+    // The compiler's name for a symbol, such as Symbol.asyncDispose, changes from run to run.
+    if (name.startsWith('__')) return false;
     if (!declaration || program.isSourceFileDefaultLibrary(declaration.getSourceFile())) return false;
     return !(ts.getCombinedModifierFlags(declaration) & ts.ModifierFlags.Private);
   }

@@ -60,13 +60,18 @@ function sendTo(port: Port): string {
   return `{ set -- ${deviceOf(port)}; ${count} | busybox dd bs=32k of=$1 2>/dev/null; }`;
 }
 
+/** Returns shell code that runs a program with exactly these variables. */
+export function invocationOf(words: readonly string[], env: NodeJS.ProcessEnv): string {
+  const variables = Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
+  return `/usr/bin/env -i -- ${quoted(...variables, ...words)}`;
+}
+
 /**
  * Returns the script that runs the command, and then prints its status and the counts of bytes sent. The command gets
  * real pipes, because a port cannot be opened again as /dev/stdout.
  */
 function scriptOf({ words, cwd, env, stderr, terminal }: GuestCommand): string {
-  const variables = Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
-  const start = `${terminal ? 'setsid -c ' : ''}/usr/bin/env -i -- ${quoted(...variables, ...words)}`;
+  const start = `${terminal ? 'setsid -c ' : ''}${invocationOf(words, env)}`;
   const streams = `${terminal ? '>&0' : ''} 2>&${stderr ? 4 : 1} 4>&-`;
   const run = `(exec ${streams}; cd ${quoted(cwd)} && exec ${start}); echo $? >${STATUS}; ${KILL_LEFTOVERS}`;
   const joined = terminal

@@ -1,6 +1,6 @@
-/** The report of `m8hub try`: the tree of USB devices in the guest, and the kernel's warnings and errors. */
+/** What a guest has found: its USB devices with their drivers and nodes, and the kernel's warnings and errors. */
 import { USB_DEVICES } from './guest-vhci.js';
-import type { GuestShell } from './shell.js';
+import { type GuestShell, quoted } from './shell.js';
 
 const WARNING_LEVEL = 4;
 /** Linux reports most USB faults below the level of a warning. */
@@ -65,4 +65,18 @@ export async function treeOf(shell: GuestShell, names: readonly string[]): Promi
 
 export async function complaintsOf(shell: GuestShell): Promise<string[]> {
   return complaintsIn(await shell.run('dmesg -r'));
+}
+
+/** Returns the nodes that the drivers of the device with this sysfs name have made, and then its node for usbfs. */
+export async function nodesOf(shell: GuestShell, name: string): Promise<string[]> {
+  const folder = quoted(`${USB_DEVICES}/${name}`);
+  const { text } = await shell.attempt(`cd ${folder} && grep -sh ^DEVNAME= $(find ./*:* -name uevent) uevent`);
+  return [...text.matchAll(/^DEVNAME=(.*)/gm)].map(([, node]) => `/dev/${node}`);
+}
+
+/** Returns a line for each interface that has no driver because its driver's probe failed. */
+export async function failedProbesOf(shell: GuestShell): Promise<string[]> {
+  const { text } = await shell.attempt(`cd ${USB_DEVICES}
+    for name in *-*:*; do [ -e $name/driver ] || dmesg | grep -F $name | grep 'probe .*failed with error' | busybox tail -1; done`);
+  return [...text.matchAll(/^\[.*?\] (.*)/gm)].map(([, line]) => `a driver has refused its device: ${line}`);
 }

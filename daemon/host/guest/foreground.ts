@@ -25,7 +25,15 @@ function stderrIsStdout(): boolean {
   return one.dev === other.dev && one.ino === other.ino;
 }
 
-function environment(): NodeJS.ProcessEnv {
+export async function installM8hub(guest: Guest): Promise<void> {
+  // The command must find this m8hub, even if the PATH has another version or none.
+  await guest.shells.command.run(
+    `mkdir ${PROGRAMS}; cd ${PROGRAMS}; printf '%s\\n' ${quoted(M8HUB_SCRIPT)} >m8hub; chmod +x m8hub`,
+  );
+}
+
+/** The variables of a user's command in the guest. */
+export function environment(): NodeJS.ProcessEnv {
   const PATH = [...new Set([PROGRAMS, ...(process.env.PATH ?? '/usr/bin:/bin').split(':'), ...SYSTEM_FOLDERS])].join(
     ':',
   );
@@ -54,10 +62,7 @@ function flushed(stream: Writable): Promise<unknown> {
 /** Returns the command's exit status. */
 export async function runInForeground(guest: Guest, words: readonly string[]): Promise<number> {
   const { stdout, stderr } = process;
-  // The command must find this m8hub, even if the PATH has another version or none.
-  await guest.shells.command.run(
-    `mkdir ${PROGRAMS}; cd ${PROGRAMS}; printf '%s\\n' ${quoted(M8HUB_SCRIPT)} >m8hub; chmod +x m8hub`,
-  );
+  await installM8hub(guest);
   const stdin = process.stdin.isTTY && isInBackground() ? undefined : process.stdin;
   const terminal = stdin?.isTTY && stdout.isTTY ? stdout : undefined;
   const restoreTerminal = terminal && enterRawMode(guest);

@@ -29,6 +29,10 @@ export interface Expected {
     /** Why the daemon has no device for this port, if it has none. */
     readonly absence?: string;
   }[];
+  /** The ports that have no device, though the guest may not have noticed that yet. */
+  readonly emptyPorts?: readonly number[];
+  /** The daemon has not seen a host configure all of them, so those that the guest has may be earlier ones. */
+  readonly unconfigured?: boolean;
   /** The list may still change: the hub is starting, or an exporter has not answered yet. */
   readonly undecided: boolean;
 }
@@ -81,8 +85,15 @@ export class UsbHost {
     return port?.device?.name;
   }
 
-  /** Waits until all devices have drivers, or the kernel stays idle. Returns a line for each device that failed. */
-  async settle(expect: () => Promise<Expected[]>, lingerMs = 0): Promise<string[]> {
+  /**
+   * Waits until all devices have drivers, or the kernel stays idle. Returns a line for each device that failed. The
+   * processes of the `ignored` sessions may be busy meanwhile.
+   */
+  async settle(
+    expect: () => Promise<Expected[]>,
+    lingerMs = 0,
+    ignored: ReadonlySet<number> = new Set(),
+  ): Promise<string[]> {
     const { hotplug } = this;
     const startMs = performance.now();
     let busyMs = startMs;
@@ -91,10 +102,11 @@ export class UsbHost {
       const hubs = await expect();
       const failures = hubs.flatMap((hub) => this.failuresOf(hub));
       const nowMs = performance.now();
-      const idle = hotplug.loading === 0 && !hubs.some(({ undecided }) => undecided) && (await this.isIdle());
+      const idle = hotplug.loading === 0 && !hubs.some(({ undecided }) => undecided) && (await this.isIdle(ignored));
       if (!idle || events !== hotplug.events) busyMs = performance.now();
       const refused = hubs.every(({ busid }) => this.attachErrors.has(busid) && !this.nameOf(busid));
-      if (refused || nowMs - startMs > MAX_SETTLE_MS || nowMs - busyMs >= (failures.length > 0 ? QUIET_MS : lingerMs)) {
+      const quietMs = failures.length > 0 || hubs.some((hub) => this.isBehind(hub)) ? QUIET_MS : lingerMs;
+      if (refused || nowMs - startMs > MAX_SETTLE_MS || nowMs - busyMs >= quietMs) {
         return failures;
       }
     }
@@ -103,6 +115,11 @@ export class UsbHost {
   stop(): void {
     this.stopping.abort();
     this.vhci.forget();
+  }
+
+  /** Whether the guest has yet to notice a plug, an unplug or a reset. */
+  private isBehind({ busid, emptyPorts = [], unconfigured = false }: Expected): boolean {
+    return unconfigured || emptyPorts.some((port) => this.vhci.hasConfigured(`${this.nameOf(busid)}.${port}`));
   }
 
   private failuresOf({ busid, ports }: Expected): string[] {
@@ -122,11 +139,16 @@ export class UsbHost {
    * Whether no task is running or in uninterruptible sleep, and udev has no work. Enumeration and driver probes are
    * always in one of those states, so this works however slow the guest is.
    */
-  private async isIdle(): Promise<boolean> {
+  private async isIdle(ignored: ReadonlySet<number>): Promise<boolean> {
     const { status, text } = await this.guest.shells.drivers.attempt(
       `grep -shE '\\) [DR] ' /proc/[0-9]*/stat; [ ! -e ${UDEV_QUEUE} ]`,
     );
-    return status === 0 && !/ \((?!(grep|sh)\))/.test(text);
+    // The session is field 6 of proc_pid_stat(5).
+    const tasks = [...text.matchAll(/ \((.*)\) [DR] \d+ \d+ (\d+)/g)];
+    return (
+      status === 0 &&
+      tasks.every(([, name, session]) => name === 'grep' || name === 'sh' || ignored.has(Number(session)))
+    );
   }
 
   private pause(): Promise<void> {

@@ -2,11 +2,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../../common/log.js';
 import type { DiskSource } from '../../base/builtin-source.js';
-import type { Source } from '../../base/source.js';
+import type { ObjectSource, Source } from '../../base/source.js';
 import { loopback } from '../../machine/devices/loopback.js';
 import type { Script } from '../../machine/devices/script.js';
 import { builtinScript } from '../devices/builtin.js';
-import { runLocally } from './local-script.js';
+import { runLocally, type ScriptOwner, type ScriptRunner } from './local-script.js';
 import { type BackendOwner, PortBackend } from './port-backend.js';
 import { RemoteBackend } from './remote-backend.js';
 import { ScriptBackend } from './script-backend.js';
@@ -32,6 +32,16 @@ class DiskBackend extends ScriptBackend {
   }
 }
 
+function runObject({ script, onError }: ObjectSource, owner: ScriptOwner): ScriptRunner {
+  return runLocally(script as Script, {
+    ...owner,
+    failed(error) {
+      onError?.(error);
+      owner.failed(error);
+    },
+  });
+}
+
 /** `last` is the port's previous backend. */
 export function createBackend(source: Source, log: Log, port: BackendOwner, last?: PortBackend): PortBackend {
   switch (source.kind) {
@@ -40,7 +50,7 @@ export function createBackend(source: Source, log: Log, port: BackendOwner, last
     case 'script':
       return new ScriptBackend(source, log, port, (owner, scriptLog) => new ScriptProcess(source, scriptLog, owner));
     case 'object':
-      return new ScriptBackend(source, log, port, (owner) => runLocally(source.script as Script, owner));
+      return new ScriptBackend(source, log, port, (owner) => runObject(source, owner));
     case 'loopback':
       return new LoopbackBackend(source, log, port);
     case 'disk':

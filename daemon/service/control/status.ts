@@ -1,13 +1,14 @@
 /** The daemon's state as `m8hub ctl status --json` gives it. docs/control.md lists the fields. */
 import { idOf } from '../../../descriptors/print.js';
-import type { PacedStatus } from '../../runtime/handle.js';
+import type { Percentiles } from '../../runtime/lateness.js';
+import type { PacerStatus } from '../../runtime/pacer.js';
 import { VERSION } from '../../base/package.js';
 import { formatAddress } from '../../base/address.js';
 import type { Daemon } from '../hubs/daemon.js';
 import type { ServedHub } from '../hubs/served-hub.js';
 import { formatSource } from '../../base/source.js';
 import type { Fault } from '../../machine/export/faults.js';
-import type { PortStatus } from '../../machine/export/status.js';
+import type { ExportedMachineStatus, PortStatus } from '../../machine/export/status.js';
 
 export interface ServedPortStatus extends PortStatus {
   /** Where the port's device comes from, such as an exporter's URL. */
@@ -27,11 +28,12 @@ interface HubBasics {
   readonly host: string | null;
 }
 
-export interface RunningHub extends HubBasics, Omit<PacedStatus, 'ports' | 'resets'> {
+export interface RunningHub extends HubBasics, Omit<ExportedMachineStatus, 'ports' | 'resets'> {
   readonly running: true;
+  readonly pacer: PacerStatus & { readonly latenessMs: Percentiles };
   /** The injected faults that last until the user ends them. */
   readonly faults: readonly Fault[];
-  readonly resets: PacedStatus['resets'] & { readonly crash: number };
+  readonly resets: ExportedMachineStatus['resets'] & { readonly crash: number };
   readonly ports: readonly ServedPortStatus[];
 }
 
@@ -65,6 +67,7 @@ async function hubStatus(hub: ServedHub): Promise<HubStatus> {
   return { ...basics, running: true, ...machine, resets, faults: hub.faults.list, ports };
 }
 
+/** @internal The types above are the library's too, and must not depend on Node's, as `Daemon` does. */
 export async function daemonStatus({ listeners }: Daemon, hubs: readonly ServedHub[]): Promise<DaemonStatus> {
   const listening = listeners.addresses.map(formatAddress);
   return { version: VERSION, pid: process.pid, listening, hubs: await Promise.all(hubs.map(hubStatus)) };

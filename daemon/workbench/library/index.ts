@@ -22,6 +22,21 @@ export { formatReport } from './report.js';
 export { formatReplay, replay } from './replay.js';
 export type { ReplayDifference, ReplayOptions, ReplayReport } from '../replay/report.js';
 
+export { startDaemon, startGuest } from './live.js';
+export type {
+  DaemonOptions,
+  Fault,
+  GuestHub,
+  GuestOptions,
+  LiveDaemon,
+  LiveGuest,
+  LiveHub,
+  RunOptions,
+  RunResult,
+  WaitOptions,
+} from './live-types.js';
+export type { DaemonStatus } from '../../service/control/status.js';
+
 export type { Level, Pin } from '../../../chip/gpio.js';
 export type { PortFeatureName } from '../../../descriptors/hub.js';
 export type { Setup } from '../../../descriptors/setup.js';

@@ -103,6 +103,8 @@ export class PrivateDaemon {
       return {
         busid: hub.busid,
         ports: hub.embeddedLane === 'none' ? ports : [...ports, { port: EMBEDDED_PORT }],
+        emptyPorts: hub.ports.filter(({ source }) => source === null).map(({ port }) => port),
+        unconfigured: hub.host === null || withSource.some(({ configured }) => !configured),
         undecided: withSource.some(({ device }) => device === 'connecting'),
       };
     });

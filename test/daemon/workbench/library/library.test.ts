@@ -27,7 +27,8 @@ describe('the library', () => {
     // prettier-ignore
     const kept = ['Bench', 'EnumerationError', 'FirmwareError', 'Status', 'assemble', 'builtinFirmware', 'check',
       'clearPortFeature', 'formatReport', 'getDescriptor', 'getPortStatus', 'loadFirmware', 'parsePortStatus', 'request',
-      'setAddress', 'setConfiguration', 'setPortFeature', 'Coverage', 'checkAllDoubts', 'formatReplay', 'replay'];
+      'setAddress', 'setConfiguration', 'setPortFeature', 'Coverage', 'checkAllDoubts', 'formatReplay', 'replay',
+      'startDaemon', 'startGuest'];
     expect(m8hub).to.have.keys(kept);
     for (const name of kept) expect(MANUAL).to.match(new RegExp(`\`(new |await )?${name}\\b`));
   });
@@ -43,7 +44,12 @@ describe('the library', () => {
       // @ts-expect-error There is no such pin.
       bench.pin('P9.0');
       // @ts-expect-error The machine is not for users.
-      bench.machine;`;
+      bench.machine;
+      import { startGuest } from 'm8hub';
+      await using guest = await startGuest({ ports: { 1: 'disk:16M' } });
+      await guest.fault({ kind: 'unplug', port: 1, endpoint: 2, after: 100 });
+      // @ts-expect-error This state needs a port.
+      await guest.wait('configured');`;
     expect(run('tsc', '--noEmit', '--strict', '--module', 'nodenext', file('typed.ts', source))).to.equal('');
   });
 
