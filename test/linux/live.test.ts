@@ -136,8 +136,9 @@ describe('startGuest', () => {
     await node.leavesNothing();
   });
 
+  before(() => file('device.mjs', `export default ${JSON.stringify(printer(undefined))}`));
   const START = `const { startGuest } = await import('m8hub');
-    const options = { ...${JSON.stringify(MACHINE)}, ports: { 1: 'serial:exec:cat' } };`;
+    const options = { ...${JSON.stringify(MACHINE)}, ports: { 1: 'script:' + os.tmpdir() + '/../device.mjs' } };`;
   const startProgram = (name, program) => startNode(name, '--input-type=module', '-e', `${START}\n${program}`);
 
   it('lets a test that forgets to stop it end, silently', async () => {
