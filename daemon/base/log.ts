@@ -31,6 +31,8 @@ const MAX_UNREAD_BYTES = 2 ** 20;
 
 /** systemd puts the device and inode of its log stream in JOURNAL_STREAM. A redirected output does not match. */
 function isJournal({ fd }: Output): boolean {
+  // A worker thread's streams have no descriptors.
+  if (fd === undefined) return false;
   const { dev, ino } = fstatSync(fd);
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
 }

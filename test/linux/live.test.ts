@@ -30,7 +30,7 @@ describe('startGuest', () => {
     let guest;
 
     before(async () => {
-      guest = await startGuest({ ...MACHINE, share: file(), ports: { 1: 'loopback' } });
+      guest = await startGuest({ ...MACHINE, share: file(), ports: { 1: 'loopback', 4: IDS } });
     });
     after(() => guest?.stop());
 
@@ -90,6 +90,10 @@ describe('startGuest', () => {
       expect(await failureOf(guest.run('echo >/dev/usb/lp0; sleep 100'))).to.equal(thrown);
       await guest.unplug(1);
       expect(await guest.nodes(1)).to.eql([]);
+    });
+
+    it('gives only the node of usbfs for a device with no interfaces', async () => {
+      expect(`${await guest.nodes(4)}`).to.match(/^\/dev\/bus\/usb\/\d+\/\d+$/);
     });
 
     it('has its devices again after a reset', async () => {

@@ -43,6 +43,11 @@ export class GuestVhci extends Vhci {
   }
 
   /** `name` is the device's name in sysfs, such as `15-5.1`. */
+  hasDevice(name: string): boolean {
+    return this.list(USB_DEVICES).includes(name);
+  }
+
+  /** Whether the device has interfaces in sysfs, which Linux adds as it configures the device. */
   hasConfigured(name: string): boolean {
     return this.list(USB_DEVICES).some((other) => other.startsWith(`${name}:`));
   }

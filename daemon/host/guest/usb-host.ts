@@ -28,11 +28,13 @@ export interface Expected {
     readonly port: number;
     /** Why the daemon has no device for this port, if it has none. */
     readonly absence?: string;
+    /** Whether the daemon has seen a host configure the device. If not, the guest's may be an earlier one. */
+    readonly configured?: boolean;
   }[];
   /** The ports that have no device, though the guest may not have noticed that yet. */
   readonly emptyPorts?: readonly number[];
-  /** The daemon has not seen a host configure all of them, so those that the guest has may be earlier ones. */
-  readonly unconfigured?: boolean;
+  /** No host has the hub, though the guest may not have noticed that yet. */
+  readonly detached?: boolean;
   /** The list may still change: the hub is starting, or an exporter has not answered yet. */
   readonly undecided: boolean;
 }
@@ -118,8 +120,9 @@ export class UsbHost {
   }
 
   /** Whether the guest has yet to notice a plug, an unplug or a reset. */
-  private isBehind({ busid, emptyPorts = [], unconfigured = false }: Expected): boolean {
-    return unconfigured || emptyPorts.some((port) => this.vhci.hasConfigured(`${this.nameOf(busid)}.${port}`));
+  private isBehind({ busid, ports, emptyPorts = [], detached }: Expected): boolean {
+    if (detached || ports.some(({ configured }) => configured === false)) return true;
+    return emptyPorts.some((port) => this.vhci.hasDevice(`${this.nameOf(busid)}.${port}`));
   }
 
   private failuresOf({ busid, ports }: Expected): string[] {
@@ -128,7 +131,9 @@ export class UsbHost {
       return [`${busid} did not enumerate${this.attachErrors.has(busid) ? `: ${this.attachErrors.get(busid)}` : ''}`];
     }
     if (this.vhci.isDriverlessHub(name)) return [`${busid} is a hub that Linux's driver did not take`];
+    // Only the daemon can tell that a device with no interfaces is configured.
     return ports
+      .filter(({ port, configured }) => !(configured && this.vhci.hasDevice(`${name}.${port}`)))
       .filter(({ port }) => !this.vhci.hasConfigured(`${name}.${port}`))
       .map(
         ({ port, absence }) => `${busid}: port ${port} ${absence ? `has no device: ${absence}` : 'did not enumerate'}`,

@@ -18,6 +18,8 @@ const CHECK_MS = 1000;
  */
 const HUNG_CHECKS = 5;
 const LOADING_CHECKS = 30;
+/** A script inherits Node's flags, unless they are for a program that was given as text, since it is a file. */
+const NODE_FLAGS = process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : process.execArgv;
 
 type Acted = Extract<FromScript, { type: 'acted' }>;
 
@@ -42,7 +44,12 @@ export class ScriptProcess implements ScriptRunner {
     const main = new URL('./script-main.js', import.meta.url);
     this.guarded = new GuardedProcess(
       (options) =>
-        fork(main, [path, query], { ...options, serialization: 'advanced', stdio: ['ignore', 'pipe', 'pipe', 'ipc'] }),
+        fork(main, [path, query], {
+          ...options,
+          execArgv: NODE_FLAGS,
+          serialization: 'advanced',
+          stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+        }),
       (error) => this.fail(`it cannot be started: ${messageOf(error)}`),
     );
     this.child = this.guarded.child;

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { unlinkSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
 import type { Log } from '../../../common/log.js';
 import { codeOf, UserError } from '../../../common/errors.js';
 import type { Controlled } from './commands.js';
@@ -53,10 +54,11 @@ async function claim(server: Server, path: string): Promise<boolean> {
   try {
     if (taken && (await isLive(path))) return false;
     if (taken) unlinkSync(path);
-    // `listen` creates the socket synchronously, so it never exists with wider permissions.
-    const umask = process.umask(0o117);
+    // `listen` creates the socket synchronously, so it never exists with wider permissions. A test's daemon may be in a
+    // worker thread, which cannot set the umask, but that daemon's socket is in a private folder by default.
+    const umask = isMainThread ? process.umask(0o117) : undefined;
     server.listen({ path });
-    process.umask(umask);
+    if (umask !== undefined) process.umask(umask);
     await once(server, 'listening');
     return true;
   } catch (error) {

@@ -4,7 +4,7 @@ import { UserError } from '../../../common/errors.js';
 import { builtinFirmware, loadFirmware } from '../../../firmware/load.js';
 import { parsed, record, TEXT, verify } from '../../base/shapes.js';
 import { milliseconds, oneOf, parseHold } from '../../base/words.js';
-import { PIN, PORT } from '../../machine/bench/arguments.js';
+import { PIN, PORT, refuseExtra } from '../../machine/bench/arguments.js';
 import { execute, FAULT, findHub } from '../../service/control/commands.js';
 import { hubGoal, isHubState, parseState, portGoal } from '../../service/control/states.js';
 import type { DaemonStatus } from '../../service/control/status.js';
@@ -25,6 +25,12 @@ const FAULT_KIND = z.looseObject({ kind: parsed(oneOf([...FAULT_SHAPES.keys()]))
 function verifyFault(given: unknown): object {
   const fault = verify('fault', FAULT_KIND, given);
   return verify('fault', record(FAULT_SHAPES.get(fault.kind)!), fault);
+}
+
+/** Refuses any argument, since `reset(2)` would not act on port 2. */
+function wholeHubRequest(command: 'reset' | 'kick', extra: unknown[]): object {
+  refuseExtra(extra, `${command}()`);
+  return { command };
 }
 
 export function liveHub(session: Session, service: Service, busid: string): LiveHub {
@@ -85,8 +91,8 @@ export function liveHub(session: Session, service: Service, busid: string): Live
         const firmware = given === undefined ? builtinFirmware() : verify('firmware', FIRMWARE_OR_PATH, given);
         await daemon.load(findHub(daemon, busid), typeof firmware === 'string' ? loadFirmware(firmware) : firmware);
       }),
-    reset: () => command(() => ({ command: 'reset' })),
-    kick: () => command(() => ({ command: 'kick' })),
+    reset: (...extra: unknown[]) => command(() => wholeHubRequest('reset', extra)),
+    kick: (...extra: unknown[]) => command(() => wholeHubRequest('kick', extra)),
     type: (port, text) =>
       session.call(async () => {
         await act(port, 'type', [verify('text', TEXT, text)]);

@@ -99,12 +99,16 @@ export class PrivateDaemon {
     return hubs.map((hub) => {
       if (!hub.running) return { busid: hub.busid, ports: [], undecided: true };
       const withSource = hub.ports.filter(({ source }) => source !== null);
-      const ports = withSource.map(({ port, plugged, device }) => ({ port, absence: plugged ? undefined : device! }));
+      const ports = withSource.map(({ port, configured, plugged, device }) => ({
+        port,
+        configured,
+        absence: plugged ? undefined : device!,
+      }));
       return {
         busid: hub.busid,
         ports: hub.embeddedLane === 'none' ? ports : [...ports, { port: EMBEDDED_PORT }],
         emptyPorts: hub.ports.filter(({ source }) => source === null).map(({ port }) => port),
-        unconfigured: hub.host === null || withSource.some(({ configured }) => !configured),
+        detached: hub.host === null,
         undecided: withSource.some(({ device }) => device === 'connecting'),
       };
     });

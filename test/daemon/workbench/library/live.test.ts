@@ -85,6 +85,7 @@ describe('startDaemon', () => {
         [daemon.fault({ kind: 'stall', port: 1, afer: 1 }), /^fault: unknown key 'afer'/],
         [daemon.wait('enabled'), /^port: /],
         [daemon.wait('ready', 1), /^options: /],
+        [daemon.reset(2), /^reset\(\) has no use for the argument 2/],
         [daemon.load(7), /^firmware: expected a path, or /],
         [startDaemon({ port: {} }), /^options: unknown key 'port'/],
         [startDaemon({ ports: { 5: 'loopback' } }), /^options.ports: unknown key '5'/],
