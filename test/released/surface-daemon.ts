@@ -24,6 +24,7 @@ const CONFIG = {
   control: 'control',
   monitor: '127.0.0.1:0',
   log: { level: 'info', format: 'json' },
+  devices: { keys: 'keyboard' },
   hubs: {
     '1-1': {
       firmware: 'hub.bin',
@@ -102,6 +103,8 @@ async function controlLines(path: string, exporterPort: number) {
     for (const fault of FAULTS) await list({ command: 'fault', hub, fault });
     await eventually(async () => (await list({ command: 'status', hub })).hubs[0].ports[1].plugged);
     lines.push(...fieldsOf('field status', await list({ command: 'status' })));
+    await send({ command: 'plug', port: 4, device: 'keys' });
+    await list({ command: 'device', hub, port: 4, action: 'type', parameters: ['a'] });
     for (const command of ['kick', 'reset']) await list({ command, hub });
     await list({ command: 'unplug', hub, port: 2 });
     await list({ command: 'reload' });

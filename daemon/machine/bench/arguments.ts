@@ -119,7 +119,7 @@ export function verifyControl<Options>(
       `data: expected ${wLength} bytes, as wLength says, not ${data.length}; transfer() can send either`,
     );
   }
-  return [controlTransfer(setup, data), isOptions ? (second as Options) : third];
+  return [controlTransfer(setup, data), isOptions ? second : third];
 }
 
 const FAULT_KIND = z.looseObject({ kind: parsed(words.oneOf(SPOILING_KINDS)) }, { error: '{ kind, port }' });

@@ -18,6 +18,8 @@ const MAX_QUEUED_REPORTS = 65_536;
 const SETTLE_MS = 100;
 /** A host that leaves a report unread for this long has stopped polling. */
 const UNREAD_MS = 100;
+/** The bus must be idle this long before a remote wake-up (USB 2.0, 7.1.7.7). */
+const MIN_SUSPEND_MS = 5;
 
 export type Report = readonly number[];
 
@@ -93,7 +95,7 @@ export class HidInterface {
       ],
       onStart: (device) => (this.device = device),
       onConfigured: () => this.restart(),
-      onSuspend: () => this.wakeHost(),
+      onSuspend: () => this.device?.after(MIN_SUSPEND_MS, () => this.wakeHost()),
       onRequest: (setup, data) => (setup.wIndex === 0 ? this.answer(setup, data) : undefined),
       onIn: () => this.nextReport(),
       actions: { ...actions, unread: () => this.unread },

@@ -91,6 +91,15 @@ describe('the built-in keyboard', () => {
     expect(control([0xa1, 1, 0x0300, 0, 8]).status).to.equal(Status.Stall);
   });
 
+  it('wakes a host that suspends it with keys unread', () => {
+    control([0x00, 3, 1]);
+    act('tap', 'a');
+    bench.control(setPortFeature(1, 'PORT_SUSPEND'));
+    bench.advance(60);
+    expect(parsePortStatus(bench.control(getPortStatus(1)))).to.include('C_PORT_SUSPEND');
+    expect(reports(bench)).to.eql(['000004', '']);
+  });
+
   for (const enabled of [true, false]) {
     it(`${enabled ? 'wakes' : 'does not wake'} its port on a key, with remote wake-up ${enabled ? 'on' : 'off'}`, () => {
       if (enabled) control([0x00, 3, 1]);
