@@ -25,7 +25,7 @@ describe('the sources of built-in devices', () => {
     }
     for (const [cause, ...texts] of [
       ['is not a serial port', 'serial:', 'serial:tcp://lab', 'serial:tcp://::1', 'serial:exec: '],
-      ['no size for a disk in memory', 'disk:0', 'disk:2G'],
+      ['no size for a disk in memory', 'disk:0', 'disk:17T'],
       ['unknown option', 'disk:16M?fast'],
       ['names no', 'disk:', 'clone:'],
     ]) {
