@@ -6,6 +6,7 @@ import { hardwareOf, KERNELS } from './linux.js';
 
 const PACKAGES = [
   ...['qemu-system-x86', 'busybox-static', 'kmod', 'xz-utils', 'zstd'],
+  ...['dosfstools', 'mtools', 'dfu-util'],
   ...[
     'usbip',
     'usbutils',
