@@ -8,7 +8,7 @@ import { bulkIn, withBareServer, withDaemon } from './subject.js';
 const TRIPS = 300;
 /** The three transactions of a request, 125 us apart, and the last one's bits. */
 const WIRE_MS = 0.27;
-/** Long enough for the machine to have gone into its longest strides, or hardly any. */
+/** Long enough for the machine to have gone into its longest tickless idle, or hardly any. */
 const PAUSES_MS = { longPause: (round) => 40 + (round % 32), shortPause: () => 1 };
 
 export function latency() {

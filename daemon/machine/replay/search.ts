@@ -15,7 +15,7 @@ import { type History, LOOK_AHEAD_CYCLES, type Work } from './history.js';
 /** What a search looks for is usually near, so the first window is short. Each further one is twice as long. */
 const FIRST_WINDOW_CYCLES = CYCLES_PER_MS / 4;
 /** Stepping back lists every step of a window, so this bounds its memory. */
-const LONGEST_LISTED_CYCLES = 32 * CYCLES_PER_MS;
+const MAX_LISTED_CYCLES = 32 * CYCLES_PER_MS;
 
 /** A chip can be stopped at two places in a cycle: before the CPU's step, and at the cycle's end. */
 export interface Position {
@@ -32,9 +32,9 @@ function isEarlier(one: Position, other: Position): boolean {
 }
 
 /** Takes a chip to the start of a window that ends with cycle `last`. Returns the cycle before the window. */
-function* openWindow(history: History, bare: BareChip, last: number, mostCycles: number): Work<number> {
+function* openWindow(history: History, bare: BareChip, last: number, maxCycles: number): Work<number> {
   yield* history.cover(last - 1);
-  const before = Math.max(last - mostCycles, history.checkpointAt(last - 1).cycle);
+  const before = Math.max(last - maxCycles, history.checkpointAt(last - 1).cycle);
   bare.load(yield* history.afterCycle(before));
   return before;
 }
@@ -103,7 +103,7 @@ function* stepsBefore(history: History, present: Position): Generator<Step | 're
   };
   power.changed.listen(() => ['resetting', 'powering on'].includes(power.state) && steps.push('reset'));
   let end = present.isBeforeStep ? present.cycle - 1 : present.cycle;
-  for (let cycles = FIRST_WINDOW_CYCLES; end >= 0; cycles = Math.min(2 * cycles, LONGEST_LISTED_CYCLES)) {
+  for (let cycles = FIRST_WINDOW_CYCLES; end >= 0; cycles = Math.min(2 * cycles, MAX_LISTED_CYCLES)) {
     const before = yield* openWindow(history, bare, end, cycles);
     bare.runUntil(end);
     end = before;

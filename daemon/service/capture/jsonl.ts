@@ -7,9 +7,9 @@ import type { Format } from './format.js';
 /** Increase this when an older release would misread a new file. */
 export const FORMAT_VERSION = 1;
 /** The length of the checksum field and closing brace that end each line. */
-export const SEAL_BYTES = sealOf(0).length;
+export const CHECKSUM_FIELD_BYTES = checksumField(0).length;
 
-export function sealOf(crc: number): string {
+export function checksumField(crc: number): string {
   return `,"crc":"${crc.toString(16).padStart(8, '0')}"}`;
 }
 
@@ -64,11 +64,11 @@ export class Jsonl implements Format<Entry | Gap> {
 
   private line([head, ...ascii]: string[]): Uint8Array {
     const end = ascii.reduce((sum, { length }) => sum + length, Buffer.byteLength(head));
-    const line = Buffer.allocUnsafe(end + SEAL_BYTES + 1);
+    const line = Buffer.allocUnsafe(end + CHECKSUM_FIELD_BYTES + 1);
     let at = line.write(head);
     for (const part of ascii) at += line.write(part, at, 'latin1');
     this.crc = crc32(line.subarray(0, end), this.crc);
-    line.write(`${sealOf(this.crc)}\n`, end);
+    line.write(`${checksumField(this.crc)}\n`, end);
     return line;
   }
 }

@@ -8,7 +8,7 @@ import { DescriptorType, DIRECTION_IN, Request, request, type Setup } from '../.
 import { describeStatus } from '../../../descriptors/transfer.js';
 import { UserError } from '../../../common/errors.js';
 import { lookUp, refuse } from '../../base/words.js';
-import { type AgentEvent, LONGEST_SENT, type Order } from '../../machine/probes/agent/protocol.js';
+import { type AgentEvent, MAX_SENT_BYTES, type Order } from '../../machine/probes/agent/protocol.js';
 import { addressIn } from './expression.js';
 import type { Program } from './program.js';
 
@@ -52,7 +52,8 @@ class Words {
     while (this.words.length > 0) {
       if (/^".*"$/s.test(this.words[0])) bytes.push(...Buffer.from(this.words.shift()!.slice(1, -1)));
       else bytes.push(this.number('a byte', 0xff));
-      if (bytes.length > LONGEST_SENT) throw new UserError(`a transfer from here has at most ${LONGEST_SENT} bytes`);
+      if (bytes.length > MAX_SENT_BYTES)
+        throw new UserError(`a transfer from here has at most ${MAX_SENT_BYTES} bytes`);
     }
     return bytes;
   }

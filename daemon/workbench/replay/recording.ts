@@ -11,7 +11,7 @@ import { decodeText, printable } from '../../../common/text.js';
 import { VERSION } from '../../base/package.js';
 import { Player, InconsistentError } from '../../machine/replay/player.js';
 import type { Entry, Start } from '../../machine/export/entries.js';
-import { FORMAT_VERSION, Jsonl, SEAL_BYTES, sealOf } from '../../service/capture/jsonl.js';
+import { FORMAT_VERSION, Jsonl, CHECKSUM_FIELD_BYTES, checksumField } from '../../service/capture/jsonl.js';
 import { Pcapng } from '../../service/capture/pcapng.js';
 import { Vcd } from '../../service/capture/vcd.js';
 import { type Layout, layoutOf, type Line, linesOf } from './lines.js';
@@ -185,9 +185,9 @@ export class Recording {
 
   /** Checks a line's checksum, and returns it. It covers all the lines up to this one. */
   private verifyChecksum(bytes: Buffer, crcBefore: number, line: number): number {
-    const end = Math.max(0, bytes.length - SEAL_BYTES);
+    const end = Math.max(0, bytes.length - CHECKSUM_FIELD_BYTES);
     const crc = crc32(bytes.subarray(0, end), crcBefore);
-    if (bytes.toString('latin1', end, end + SEAL_BYTES) === sealOf(crc)) return crc;
+    if (bytes.toString('latin1', end, end + CHECKSUM_FIELD_BYTES) === checksumField(crc)) return crc;
     throw this.damaged(line, 'its checksum is wrong, so it has been changed, or a line before it is missing');
   }
 
@@ -218,7 +218,7 @@ export class Recording {
 /** Some editors drop the last newline, so a line that ends in a checksum is complete without one. */
 function isCutShort({ bytes, ending }: Line): boolean {
   if (ending !== 'end of file') return false;
-  return !/^,"crc":"[0-9a-f]{8}"\}$/.test(bytes.subarray(-SEAL_BYTES).toString('latin1'));
+  return !/^,"crc":"[0-9a-f]{8}"\}$/.test(bytes.subarray(-CHECKSUM_FIELD_BYTES).toString('latin1'));
 }
 
 export function haveSameImage(one: Firmware, other: Firmware): boolean {

@@ -35,13 +35,13 @@ const BREAKPOINT = z.discriminatedUnion('on', [
 ]);
 
 /** The most bytes of data in a `send` order. */
-export const LONGEST_SENT = 4096;
+export const MAX_SENT_BYTES = 4096;
 
 const TRANSFER = z
   .strictObject({
     endpoint: byte,
     length: word,
-    data: z.array(byte).max(LONGEST_SENT).optional(),
+    data: z.array(byte).max(MAX_SENT_BYTES).optional(),
     setup: z
       .strictObject({ bmRequestType: byte, bRequest: byte, wValue: word, wIndex: word, wLength: word })
       .optional(),

@@ -9,7 +9,7 @@ import type { AgentEvent, Order } from './protocol.js';
 
 /** Linux waits this long for a standard request. */
 const TIMEOUT_CYCLES = 5000 * CYCLES_PER_MS;
-const MOST_WAITING = 16;
+const MAX_WAITING = 16;
 
 interface Job {
   readonly transfer: Transfer;
@@ -29,7 +29,7 @@ export class Sender {
   /** The answer comes as an event, since the chip may stop at a breakpoint first. */
   send({ name, toFunction, transfer }: Extract<Order, { order: 'send' }>): void {
     if (this.hasHost()) throw new UserError('a host has this firmware, and would be confused; detach it first');
-    if (this.jobs.length >= MOST_WAITING) throw new UserError(`${MOST_WAITING} transfers are waiting already`);
+    if (this.jobs.length >= MAX_WAITING) throw new UserError(`${MAX_WAITING} transfers are waiting already`);
     const job: Job = { transfer: { ...transfer, data: transfer.data && Uint8Array.from(transfer.data) } };
     this.exported.recorder.input({ type: 'send', toFunction, transfer: job.transfer });
     this.jobs.push(job);
