@@ -20,7 +20,7 @@ const LAYERS = [
   ['machine/board', 'machine/controller', 'machine/ports', 'machine/devices', 'machine'],
   ['machine/export', 'machine/bench', 'machine/probes', 'machine/probes/agent', 'machine/replay'],
   ['runtime'],
-  ['service/full-speed', 'service/processes', 'service/devices', 'service/backends'],
+  ['service/full-speed', 'service/processes', 'service/devices/clone', 'service/devices', 'service/backends'],
   ['service/capture', 'service/hubs', 'service/config', 'service/control'],
   ['service/monitor/page', 'service/monitor', 'service'],
   ['workbench/check/report', 'workbench/check/harness', 'workbench/check/explore'],

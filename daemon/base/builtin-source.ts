@@ -1,9 +1,10 @@
 /** Parses and formats the sources of the built-in devices, which docs/devices.md describes. */
 import type { Address } from '../../usbip/client.js';
 import { UserError } from '../../common/errors.js';
+import type { Speed } from '../../descriptors/transfer.js';
 import { formatAddress, parseAddress } from './address.js';
 import { parsePath } from './path.js';
-import { fold, shown } from './words.js';
+import { fold, named, oneOf, shown } from './words.js';
 
 export type SerialSource = { readonly kind: 'serial' } & (
   | { readonly address: Address }
@@ -19,12 +20,16 @@ export type DiskSource = { readonly kind: 'disk'; readonly readOnly: boolean } &
   { readonly path: string } | { readonly bytes: number }
 );
 
+export interface CloneSource {
+  readonly kind: 'clone';
+  readonly path: string;
+  /** Chooses among the devices of a capture. */
+  readonly device?: string;
+  readonly speed?: Speed;
+}
+
 export type BuiltinSource =
-  | { readonly kind: 'keyboard' }
-  | { readonly kind: 'mouse' }
-  | SerialSource
-  | DiskSource
-  | { readonly kind: 'clone'; readonly path: string };
+  { readonly kind: 'keyboard' } | { readonly kind: 'mouse' } | SerialSource | DiskSource | CloneSource;
 
 const SECTOR_BYTES = 512;
 /** A disk takes memory only for what is written to it. */
@@ -42,8 +47,7 @@ export function findBuiltinSource(text: string): BuiltinSource | undefined {
     case 'disk':
       return parseDisk(text, rest);
     case 'clone':
-      if (rest === '') throw new UserError(`${shown(text)} names no file; write clone:FILE`);
-      return { kind: 'clone', path: parsePath(rest) };
+      return parseClone(text, rest);
     default:
       return undefined;
   }
@@ -84,6 +88,26 @@ function formatSize(bytes: number): string {
   return `${bytes / 1024 ** power}${UNITS[power].trim()}`;
 }
 
+function parseClone(text: string, rest: string): CloneSource {
+  const [, file, query] = /^(.*?)(?:\?(\w+=[^/?]*))?$/s.exec(rest)!;
+  if (file === '') throw new UserError(`${shown(text)} names no file; write clone:FILE`);
+  const { device, speed, ...others } = Object.fromEntries(new URLSearchParams(query?.toLowerCase()));
+  if (Object.keys(others).length > 0) {
+    throw new UserError(`${shown(text)} has an unknown option; write ?device=VID:PID, ?speed=SPEED, or both with &`);
+  }
+  return {
+    kind: 'clone',
+    path: parsePath(file),
+    ...(device !== undefined && { device }),
+    ...(speed !== undefined && { speed: named('speed', oneOf(['low', 'full', 'high']), speed) }),
+  };
+}
+
+function formatClone({ path, device, speed }: CloneSource): string {
+  const options = [device && `device=${device}`, speed && `speed=${speed}`].filter(Boolean).join('&');
+  return `clone:${path}${options && `?${options}`}`;
+}
+
 export function formatBuiltinSource(source: BuiltinSource): string {
   switch (source.kind) {
     case 'serial':
@@ -91,7 +115,7 @@ export function formatBuiltinSource(source: BuiltinSource): string {
     case 'disk':
       return `disk:${'path' in source ? source.path : formatSize(source.bytes)}${source.readOnly ? '?read-only' : ''}`;
     case 'clone':
-      return `clone:${source.path}`;
+      return formatClone(source);
     default:
       return source.kind;
   }

@@ -46,6 +46,8 @@ interface Options {
   kernel?: keyof typeof KERNELS;
   /** Boot with systemd as process 1. */
   systemd?: boolean;
+  /** More arguments for QEMU, as shell words. The guest finds a PCI device among them at its next rescan. */
+  qemu?: string;
 }
 
 class Linux {
@@ -61,7 +63,7 @@ class Linux {
     return daemon;
   };
 
-  async boot({ kernel = '6.1', systemd }: Options) {
+  async boot({ kernel = '6.1', systemd, qemu = '' }: Options) {
     const folder = mkdtempSync(join(tmpdir(), 'm8hub-linux-'));
     this.powerOff = async () => rmSync(folder, { recursive: true });
     const socket = join(folder, 'outside');
@@ -73,7 +75,14 @@ class Linux {
       ...(await hardwareOf(kernel)),
       network: [`hostfwd=tcp:${GUEST_EXPORTER}-${GUEST_HOST}:3240`],
       init: systemd ? SYSTEMD : undefined,
-      launcher: [...NAMESPACES, 'bash', '-c', 'cd "$0"; ip link set lo up; agent "$1" & "${@:2}"; exit', ROOT, socket],
+      launcher: [
+        ...NAMESPACES,
+        'bash',
+        '-c',
+        `cd "$0"; ip link set lo up; agent "$1" & "\${@:2}" ${qemu}; exit`,
+        ROOT,
+        socket,
+      ],
       // With folders of its own, a daemon's control socket never meets that of another test or of a real daemon.
       env: { ...process.env, PATH, TMPDIR: folder, XDG_RUNTIME_DIR: folder },
     });

@@ -4,6 +4,7 @@ import type { Log } from '../../../common/log.js';
 import type { BuiltinSource } from '../../base/builtin-source.js';
 import type { Script } from '../../machine/devices/script.js';
 import { disk } from './disk.js';
+import { clone } from './clone/clone.js';
 import { keyboard } from './keyboard.js';
 import { mouse } from './mouse.js';
 import { serial } from './serial.js';
@@ -32,6 +33,10 @@ export function builtinScript(source: BuiltinSource, busid: string, log = NO_LOG
 
     case 'mouse':
       return mouse({ serialNumber });
+
+    case 'clone':
+      // A clone keeps the serial number of its original.
+      return clone(source);
 
     default:
       throw new UserError(`this version has no ${source.kind} device`);
