@@ -16,9 +16,10 @@ import { join } from 'node:path';
 import { Duplex, PassThrough } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { runCommand } from '../../daemon/host/guest/command.js';
+import { Guest } from '../../daemon/host/guest/guest.js';
 import { findKernel } from '../../daemon/host/guest/kernel.js';
 import { GUEST_HOST, OUTER_HOST } from '../../daemon/host/guest/qemu.js';
-import { startGuest } from '../../daemon/host/guest/start.js';
+import { prepareGuest, startGuest } from '../../daemon/host/guest/start.js';
 import { Shell } from './shell.js';
 
 export const GUEST_EXPORTER = '127.0.0.1:13240';
@@ -42,11 +43,18 @@ export async function hardwareOf(name: keyof typeof KERNELS) {
   return { kernel, kvm: false, shares: [], network: [] };
 }
 
+/** QEMU cannot resume from a saved state if it has a device that cannot be saved. */
+async function bootAfresh(options: Parameters<typeof startGuest>[0]) {
+  const guest = new Guest({ ...(await prepareGuest(options)), state: undefined });
+  await guest.boot();
+  return guest;
+}
+
 interface Options {
   kernel?: keyof typeof KERNELS;
   /** Boot with systemd as process 1. */
   systemd?: boolean;
-  /** More arguments for QEMU, as shell words. The guest finds a PCI device among them at its next rescan. */
+  /** More arguments for QEMU, as shell words. */
   qemu?: string;
 }
 
@@ -71,7 +79,7 @@ class Linux {
     const PATH = [join(ROOT, 'test/linux'), folder, process.env.PATH, '/usr/sbin', '/sbin'].join(':');
     const server = createServer().listen(socket).unref();
     const outside = once(server, 'connection').then(([channel]) => (server.close(), this.outside.connect(channel)));
-    const guest = await startGuest({
+    const guest = await (qemu ? bootAfresh : startGuest)({
       ...(await hardwareOf(kernel)),
       network: [`hostfwd=tcp:${GUEST_EXPORTER}-${GUEST_HOST}:3240`],
       init: systemd ? SYSTEMD : undefined,

@@ -1,10 +1,9 @@
 /** The table of the built-in devices: from a source to its script. */
-import { UserError } from '../../../common/errors.js';
 import type { Log } from '../../../common/log.js';
 import type { BuiltinSource } from '../../base/builtin-source.js';
 import type { Script } from '../../machine/devices/script.js';
-import { disk } from './disk.js';
 import { clone } from './clone/clone.js';
+import { disk } from './disk.js';
 import { keyboard } from './keyboard.js';
 import { mouse } from './mouse.js';
 import { serial } from './serial.js';
@@ -37,9 +36,6 @@ export function builtinScript(source: BuiltinSource, busid: string, log = NO_LOG
     case 'clone':
       // A clone keeps the serial number of its original.
       return clone(source);
-
-    default:
-      throw new UserError(`this version has no ${source.kind} device`);
   }
 }
 

@@ -22,7 +22,7 @@ const OTHER_KINDS: readonly (readonly [RegExp, string])[] = [
   [/^Bus \d+ Device \d+: ID |^\s*Device Descriptor:/m, `is the text of lsusb, which lacks bytes; ${HOW_TO_COPY}`],
   [/^[\da-f]+ \d+ [SCE] [CZIB][io]:/m, `is usbmon's text, which cuts data off at 32 bytes; ${HOW_TO_CAPTURE}`],
   [/^P: \/devices\//m, 'is a description for umockdev; under umockdev-run, ' + HOW_TO_COPY],
-  [/^(PK\x03\x04|\xfd7zXZ|\(\xb5\/\xfd|BZh|.{257}ustar)/s, 'is an archive, or compressed but not by gzip; unpack it'],
+  [/^(PK\p{Cc}{2}|\xfd7zXZ|\(\xb5\/\xfd|BZh|.{257}ustar)/su, 'is an archive, or compressed but not by gzip; unpack it'],
 ];
 
 function whyNot(file: Buffer): string {

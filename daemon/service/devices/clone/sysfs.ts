@@ -18,8 +18,9 @@ import type { Speed } from '../../../../descriptors/transfer.js';
 import type { Exchange, Original } from './original.js';
 import { readStart } from './read.js';
 
-/** No descriptor is longer. */
-const MAX_ATTRIBUTE_BYTES = 0xffff;
+const MAX_DESCRIPTOR_BYTES = 0xffff;
+/** A text file of sysfs holds a page at most. */
+const MAX_TEXT_BYTES = 4096;
 const MAX_SUBFOLDERS = 256;
 const HID_CLASS = 3;
 const BOS_DESCRIPTOR = 0x0f;
@@ -31,21 +32,21 @@ const SPEEDS = new Map<number, Speed>([
   [480, 'high'],
 ]);
 
-function bytesIn(folder: string, name: string): Buffer | undefined {
+function bytesIn(folder: string, name: string, maxBytes = MAX_DESCRIPTOR_BYTES): Buffer | undefined {
   const path = join(folder, name);
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
-  const bytes = readStart(path, MAX_ATTRIBUTE_BYTES);
+  const bytes = readStart(path, maxBytes);
   return bytes.length > 0 ? bytes : undefined;
 }
 
-/** The kernel ends each text with a newline, and tar pads it with zeros to its stated size. */
+/** The kernel ends each text with a newline, and tar pads it with zeros to its stated size. Spaces are the device's own. */
 function textIn(folder: string, name: string): string | undefined {
-  const bytes = bytesIn(folder, name);
+  const bytes = bytesIn(folder, name, MAX_TEXT_BYTES);
   if (!bytes) return undefined;
   const [line] = decodeText(bytes)
     .replace(/^\ufeff/, '')
     .split('\0');
-  return line.replace(/[\r\n]+$/, '');
+  return line.replace(/[\r\n]\s*$/, '');
 }
 
 /** Links are not followed, since those of sysfs lead to other devices. */

@@ -61,7 +61,7 @@ describe('clone:', () => {
   });
 
   describe('from sysfs', () => {
-    const FILES = { descriptors: MOUSE, manufacturer: 'Maker\n', product: 'Mäuschen \n', serial: '0042\n' };
+    const FILES = { descriptors: MOUSE, manufacturer: 'Maker\r\n \n', product: 'Mäuschen \n', serial: '0042\n' };
 
     it('has the strings, speed and report descriptor of its folder, whether that or its descriptors is named', () => {
       const folder = folderOf({
