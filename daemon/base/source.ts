@@ -44,8 +44,7 @@ export interface DeviceName {
 
 export type DeclaredDevices = ReadonlyMap<string, Source>;
 
-const FORMS =
-  'keyboard, mouse, loopback, disk:16M, or usbip://HOST[:PORT]/BUSID, with VID:PID or * in place of BUSID if you like';
+const FORMS = 'usbip://HOST[:PORT]/BUSID (or VID:PID or * in place of BUSID), keyboard, mouse, loopback or disk:16M';
 const CONFIGURED_FORMS = 'disk:FILE, serial:tcp://HOST:PORT, serial:exec:COMMAND, clone:FILE or script:FILE';
 const EMPTY_PORT = ['', 'none', 'empty'];
 const NAME_FORM = /^[a-z][\w.-]{0,39}$/i;

@@ -17,7 +17,7 @@ describe('the sample configuration', () => {
     const text = SAMPLE.replace(/^#(?=\S)/gm, '').replaceAll('/var/lib/m8hub', file());
     const { hubs } = loadSettings({ config: file('m8hub.toml', text) });
     expect(hubs.map(({ busid, ports }) => [busid, ...ports.keys()])).to.eql([
-      ['1-1', 1, 2],
+      ['1-1', 1, 2, 3],
       ['1-2', 1],
     ]);
   });
