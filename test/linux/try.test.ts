@@ -151,7 +151,7 @@ describe('m8hub try', () => {
   });
 
   it("has the manual's scripted keyboard type into the guest", async () => {
-    const [, script] = /### Serving a script.*?```js\n(.*?)```/s.exec(readFileSync('docs/library.md', 'utf8'))!;
+    const [, script] = /```js\n(.*?)```/s.exec(readFileSync('docs/scripts.md', 'utf8'))!;
     write('keyboard.mjs', script);
     const reader = 'cd /sys/bus/hid/devices/*/input/*; exec od -v -An -w24 -tu2 -N 480 /dev/input/$(echo event*)';
     const job = tryIt('--port', '3=script:keyboard.mjs', '--', 'sh', '-c', reader);
@@ -167,10 +167,10 @@ describe('m8hub try', () => {
       .unref();
     await once(server, 'listening');
     const { port } = server.address() as AddressInfo;
-    write('mine', 'as it was');
+    write('kept', 'as it was');
     const script = `cat /dev/stdin; exec >/dev/stderr; printf '[%s]' "$@" "$GREETING" "$PWD" $(id -u)
-      echo changed >mine; echo new >new; echo shared >out/file
-      mount -o remount,rw / && rm mine
+      echo changed >kept; echo new >new; echo shared >out/file
+      mount -o remount,rw / && rm kept
       usbip list -r 192.0.2.4 2>/dev/null | grep -o 1209:0001
       timeout 3 bash -c 'echo >/dev/tcp/192.0.2.2/${port}' 2>/dev/null || echo unreachable
       sleep 1000 & exit 7`;
@@ -184,7 +184,7 @@ describe('m8hub try', () => {
     server.close();
     expect(job.stderr).to.equal(`[a b]["it's"][][$x*][two\n"lines"][${cwd}][0]1209:0001\nunreachable\n`);
     expect(job.output().equals(bytes)).to.equal(true);
-    expect([read('mine'), read('out/file'), readdirSync(cwd).includes('new')]).to.deep.equal([
+    expect([read('kept'), read('out/file'), readdirSync(cwd).includes('new')]).to.deep.equal([
       'as it was',
       'shared\n',
       false,
