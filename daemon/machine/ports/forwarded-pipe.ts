@@ -48,7 +48,7 @@ interface Job {
   inbound: number[];
   /** How many `outbound` packets may be left when the device gets the transfer. */
   readonly early: number;
-  /** The place in the order of transfers to the device. Absent until it is admitted, and for isochronous transfers. */
+  /** The place in the order of transfers to the device. Absent until it is admitted, and if it need not wait. */
   place?: Place;
   /** Enough packets have crossed for the device to get the transfer, once earlier ones have gone. */
   released?: boolean;
@@ -70,6 +70,7 @@ export class ForwardedPipe implements Pipe {
   private readonly polls = new PollSchedule();
   /** A place for each answer in `jobs`, oldest first. The answers take them in the order of this pipe. */
   private answerPlaces: Place[] = [];
+  private lastAnswerAt = -Infinity;
   private readonly bus: Bus;
   private readonly waitTimeout: Alarm;
   /** When the first transfer began to wait for its answer. */
@@ -173,11 +174,21 @@ export class ForwardedPipe implements Pipe {
       const { nextTransferAt } = this.polls;
       if (this.bus.clock.now < nextTransferAt) return this.admission.at(nextTransferAt);
       this.unadmitted.delete(job);
-      if (!job.transfer.packets) job.place = this.sequencers.toDevice.reserve(this);
+      if (!job.transfer.packets && !this.renewsPoll(job)) job.place = this.sequencers.toDevice.reserve(this);
       if (this.jobs.push(job) === 1) this.waiting = this.scheduler.mark();
       this.releaseEarly(job);
       this.scheduler.request(this);
     }
+  }
+
+  /**
+   * A driver sends the next interrupt read as soon as it has a report. If that read waited for the writes that were
+   * already under way then, a stream of writes would cut the endpoint's rate to that of the writes.
+   */
+  private renewsPoll({ transfer, shape }: Job): boolean {
+    const deviceHasEarlierReads = this.jobs.length === 0 || this.jobs.at(-1)!.unlink !== undefined;
+    const passesWrites = this.sequencers.toDevice.busySince < this.lastAnswerAt;
+    return shape.type === 'interrupt' && isIn(transfer) && deviceHasEarlierReads && passesWrites;
   }
 
   /** A read or an isochronous transfer has nothing to send first, so it is released as soon as the bus is active. */
@@ -198,7 +209,7 @@ export class ForwardedPipe implements Pipe {
       if (!this.jobs.includes(job)) return;
       if (result.status === Status.Unlinked) return this.drop(job);
       job.result = result;
-      if (job.place) this.answerPlaces.push(this.sequencers.toHost.reserve(this));
+      if (!job.transfer.packets) this.answerPlaces.push(this.sequencers.toHost.reserve(this));
       this.headStart.learn(Math.ceil(result.actualLength / job.shape.packetSize), this.bus.clock.now - since);
       job.inbound = inboundPackets(job.transfer, job.shape, result);
       this.backdate(job);
@@ -283,10 +294,11 @@ export class ForwardedPipe implements Pipe {
       if (job.outbound.length > 0 || job.inbound.length > 0) return;
       this.jobs.shift();
       this.waiting = this.scheduler.mark();
-      const { done, place, startFrame } = job;
+      this.lastAnswerAt = this.bus.clock.now;
+      const { transfer, done, startFrame } = job;
       const result = startFrame === undefined ? job.result : { ...job.result, startFrame };
-      if (place) this.sequencers.toHost.ready(this.answerPlaces.shift()!, () => done(result));
-      else done(result);
+      if (transfer.packets) done(result);
+      else this.sequencers.toHost.ready(this.answerPlaces.shift()!, () => done(result));
     }
     if (this.waitTimeout.isSet && !this.jobs.some(({ result }) => result)) this.waitTimeout.cancel();
   }

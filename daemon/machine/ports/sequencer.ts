@@ -11,7 +11,7 @@ const MAX_HOLD_CYCLES = 1000 * CYCLES_PER_MS;
 
 export interface Place {
   readonly pipe: Pipe;
-  readonly expiresAt: number;
+  readonly reservedAt: number;
   /** Set once its transfer is ready to be passed on. */
   passOn?: () => void;
 }
@@ -34,8 +34,14 @@ export class Sequencer {
     return this.blocker;
   }
 
+  /** The cycle at which the first place was reserved, or Infinity. */
+  get busySince(): number {
+    const [first] = this.places;
+    return first?.reservedAt ?? Infinity;
+  }
+
   reserve(pipe: Pipe): Place {
-    const place = { pipe, expiresAt: this.scheduler.bus.clock.now + MAX_HOLD_CYCLES };
+    const place = { pipe, reservedAt: this.scheduler.bus.clock.now };
     if (this.enabled) this.places.add(place);
     return place;
   }
@@ -75,9 +81,10 @@ export class Sequencer {
     this.expiry.cancel();
     for (const place of this.places) {
       if (this.readyCount === 0) return;
-      if (!place.passOn && this.scheduler.bus.clock.now < place.expiresAt) {
+      const expiresAt = place.reservedAt + MAX_HOLD_CYCLES;
+      if (!place.passOn && this.scheduler.bus.clock.now < expiresAt) {
         this.blocker = place.pipe;
-        this.expiry.at(place.expiresAt);
+        this.expiry.at(expiresAt);
         return this.scheduler.request(place.pipe);
       }
       this.remove(place);

@@ -77,6 +77,17 @@ describe("the order of a device's transfers", () => {
     expect(device.held.map(({ transfer }) => transfer.endpoint)).to.eql([0x01, 0x00, 0x81]);
   });
 
+  it('gives the device an interrupt read after a write that the host sent in answer to a report', () => {
+    const { bench, device, submit, answer } = rig();
+    submit(read(0x82, 4));
+    answer(0x82);
+    bench.advance(2);
+    submit(write(0x01, 20_000));
+    submit(read(0x82, 4));
+    bench.advance(20);
+    expect(device.held.map(({ transfer }) => transfer.endpoint)).to.eql([0x01, 0x82]);
+  });
+
   for (const [name, slow] of [
     ['read', read(0x82, 16)],
     ['write', write(0x02, 16)],

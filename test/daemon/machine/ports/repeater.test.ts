@@ -110,15 +110,21 @@ describe('the repeater', () => {
     }
   });
 
-  it('shares the bus evenly among four ports, and does not starve an interrupt endpoint', () => {
+  it('shares the bus evenly among four ports', () => {
     const bench = hubWith(sourceSink(), sourceSink(), sourceSink(), sourceSink());
     const bulk = [1, 2, 3, 4].map((port) => saturate(bench, port, port % 2 ? read(4096) : write(4096)));
-    const polls = saturate(bench, 4, read(8, 0x82));
     bench.advance(1000);
     // 1,216,000 bytes are 74.2 such transfers for each.
     expect(bulk.map(({ length }) => length)).to.eql([74, 74, 74, 74]);
-    // The polls of port 4 keep their order with its writes, each of which takes 13.5 ms here, and so two come in 27 ms.
-    expect(polls.length).to.be.closeTo(74, 2);
+  });
+
+  it("keeps an interrupt endpoint's rate during a stream of writes to the same device", () => {
+    const bench = hubWith(sourceSink());
+    const polls = saturate(bench, 1, read(8, 0x82));
+    saturate(bench, 1, write(16_384));
+    bench.advance(1000);
+    // The two polls that are queued may be brought forward.
+    expect(polls.length).to.be.within(250, 252);
   });
 
   it('polls an interrupt endpoint on time while other devices fill the bus', () => {
