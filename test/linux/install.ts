@@ -6,19 +6,8 @@ import { hardwareOf, KERNELS } from './linux.js';
 
 const PACKAGES = [
   ...['qemu-system-x86', 'busybox-static', 'kmod', 'xz-utils', 'zstd'],
-  ...['dosfstools', 'mtools', 'dfu-util'],
-  ...[
-    'usbip',
-    'usbutils',
-    'uhubctl',
-    'iproute2',
-    'nftables',
-    'systemd',
-    'udev',
-    'python3',
-    'python3-serial',
-    'alsa-utils',
-  ],
+  ...['usbip', 'usbutils', 'uhubctl', 'iproute2', 'nftables', 'systemd', 'udev'],
+  ...['python3', 'python3-serial', 'alsa-utils', 'dosfstools', 'mtools', 'dfu-util', 'wireshark-common'],
 ];
 
 const states = spawnSync('dpkg-query', ['-W', '-f', '${db:Status-Status}\n', ...PACKAGES], { encoding: 'utf8' }).stdout;
